@@ -1,0 +1,1 @@
+"""Bayesian epidemic models: from reported counts to a checked posterior, a forecast and a policy."""

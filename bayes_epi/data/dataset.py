@@ -1,0 +1,84 @@
+"""The validated form of one region's surveillance data. Code past this point trusts it."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+DAY = np.timedelta64(1, "D")
+FLOWS = ("cases", "deaths", "admissions", "recovered", "tests")
+"""Signals that count new events over an interval of days."""
+STOCKS = ("in_hospital", "active")
+"""Signals that count the people in a state on one day."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Whole, non-negative counts, each over the days `first[i]` to `last[i]` inclusive.
+
+    Intervals are in date order and do not overlap. A day that none covers is missing, not zero.
+    For a stock, `first` equals `last`.
+    """
+
+    first: NDArray[np.datetime64]
+    last: NDArray[np.datetime64]
+    count: NDArray[np.int64]
+
+    @property
+    def days(self) -> NDArray[np.int64]:
+        return (self.last - self.first) // DAY + 1
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that was treated specially or looks wrong. `date` is ISO, or empty for the whole table."""
+
+    date: str
+    signal: str
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """One region's counts.
+
+    `before` holds each flow's total before the window, where the table shows it. `covariates` has one row for
+    each day of `dates` and no gaps.
+    """
+
+    series: Mapping[str, Series]
+    region: str = ""
+    population: int | None = None
+    before: Mapping[str, int] = field(default_factory=dict)
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    notes: tuple[Note, ...] = ()
+    source: str = ""
+    simulated: bool = False
+
+    @property
+    def start(self) -> np.datetime64:
+        return min(series.first[0] for series in self.series.values())
+
+    @property
+    def end(self) -> np.datetime64:
+        return max(series.last[-1] for series in self.series.values())
+
+    @property
+    def dates(self) -> NDArray[np.datetime64]:
+        return np.arange(self.start, self.end + DAY)
+
+    def digest(self) -> str:
+        """A hash of the numbers that a fit depends on."""
+        digest = hashlib.sha256(repr((self.population, sorted(self.before.items()))).encode())
+        for name, series in sorted(self.series.items()):
+            digest.update(name.encode())
+            for array in (series.first, series.last, series.count):
+                digest.update(array.astype("<i8").tobytes())
+        digest.update(self.covariates.to_numpy("<f8").tobytes())
+        return digest.hexdigest()
