@@ -1,1 +1,35 @@
 """Any table to one validated Dataset. The only part of the package that knows file formats."""
+
+from bayes_epi.data.covariates import read_covariates
+from bayes_epi.data.dataset import Dataset, Note, Series
+from bayes_epi.data.dates import parse_dates
+from bayes_epi.data.numbers import parse_numbers
+from bayes_epi.data.populations import read_populations
+from bayes_epi.data.reading import read, read_regions
+from bayes_epi.data.sources import locate
+from bayes_epi.data.spec import TableSpec
+from bayes_epi.data.summary import clean_table, describe
+from bayes_epi.data.table import read_table
+from bayes_epi.data.text import decode_text
+from bayes_epi.data.vintages import Vintages, read_history, read_vintages
+
+__all__ = [
+    "Dataset",
+    "Note",
+    "Series",
+    "TableSpec",
+    "Vintages",
+    "clean_table",
+    "decode_text",
+    "describe",
+    "locate",
+    "parse_dates",
+    "parse_numbers",
+    "read",
+    "read_covariates",
+    "read_history",
+    "read_populations",
+    "read_regions",
+    "read_table",
+    "read_vintages",
+]

@@ -1,0 +1,63 @@
+"""`bayes-epi check`: what was understood of a table, and what looks wrong."""
+
+import io
+import sys
+from typing import Annotated
+
+import pandas as pd
+from cyclopts import Parameter
+
+from bayes_epi.cli.table_options import TableOptions, table_source
+from bayes_epi.data import Dataset, clean_table, describe, read_regions
+from bayes_epi.data.summary import note_lines
+from bayes_epi.errors import InputError
+
+
+def check(
+    table: list[str],
+    /,
+    *,
+    csv: Annotated[bool, Parameter(negative=())] = False,
+    populations: str | None = None,
+    options: TableOptions | None = None,
+) -> int:
+    """Say what was understood of a table, and what looks wrong.
+
+    Parameters
+    ----------
+    table
+        A path, a URL or a named data set; or SIGNAL=FILE for each signal.
+    csv
+        Print the table as new counts by date. Notes go to standard error.
+    populations
+        A table of the number of people in each region.
+    """
+    options = options or TableOptions()
+    # An empty name asks for the table's only region, and is refused if it has several.
+    results = read_regions(table_source(table), options.regions or [""], populations, **options.given())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    found = {region: data for region, data in results.items() if isinstance(data, Dataset)}
+    if csv and found:
+        _print_csv(list(found.values()), several=len(results) > 1)
+    elif found:
+        print("\n\n".join("\n".join(describe(data)) for data in found.values()))
+    if errors := [str(error) for error in results.values() if isinstance(error, InputError)]:
+        raise InputError("\n".join(dict.fromkeys(errors)))
+    return 0
+
+
+def _print_csv(datasets: list[Dataset], *, several: bool) -> None:
+    frames = []
+    for data in datasets:
+        frames.append(clean_table(data).rename(columns=_inert))
+        if several:
+            frames[-1].insert(1, "region", _inert(data.region), allow_duplicates=True)
+        for line in note_lines(data):
+            print(f"{data.region}: {line}" if several else line, file=sys.stderr)
+    print(pd.concat(frames).to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"), end="")
+
+
+def _inert(text: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

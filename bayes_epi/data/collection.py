@@ -1,0 +1,102 @@
+"""The tables behind one request, parsed once and then asked for any region."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_epi.data.assemble import Window, assemble
+from bayes_epi.data.covariates import CovariateTable
+from bayes_epi.data.dataset import Dataset
+from bayes_epi.data.layout import Layout
+from bayes_epi.data.populations import read_populations
+from bayes_epi.data.reports import RegionReports
+from bayes_epi.data.spec import TableSpec, make_spec
+from bayes_epi.data.table import Folder, Source, load_table
+from bayes_epi.errors import InputError
+
+type Sources = Source | Mapping[str, Source] | TableSpec
+type PopulationSource = Source | Mapping[str, int] | None
+
+
+class Collection:
+    def __init__(self, source: Sources, options: Mapping[str, Any], populations: PopulationSource, base: Folder):
+        options = {key: value for key, value in options.items() if value is not None}
+        if isinstance(source, TableSpec):
+            if source.source is None:
+                raise InputError("No table was named. Set source to a path, a URL or a named data set.")
+            options, source = source.model_dump(exclude_none=True, exclude={"source"}) | options, source.source
+        side = options.pop("covariate_source", None)
+        self.spec = spec = make_spec(options | {"covariate_source": None if side is None else _name(side)})
+        if isinstance(source, Mapping):
+            signals = make_spec({"signals": list(source)}).signals
+            files = {
+                s: file for s, file in zip(signals or (), source.values(), strict=True) if s in (spec.signals or [s])
+            }
+            if not files:
+                raise InputError("No table was given for the signals asked for.")
+            if spec.covariates and side is None:
+                raise InputError("With a file for each signal, name the covariates' table with --covariate-source.")
+            self.layouts = [Layout(load_table(file, spec, base), spec, signal) for signal, file in files.items()]
+            self.source = ", ".join(map(_name, files.values()))
+        else:
+            self.layouts, self.source = [Layout(load_table(source, spec, base), spec)], _name(source)
+        self.side = None
+        if side is not None:
+            plain = make_spec({"day_first": spec.day_first, "year": spec.year})
+            self.side = CovariateTable(load_table(side, plain, base), plain, spec.covariates)
+        self.populations = {} if populations is None else read_populations(populations, base=base)
+        self._found: dict[str | None, RegionReports] = {}
+
+    @property
+    def regions(self) -> list[str]:
+        """Every region of the first table; or the one name that a table without regions goes by."""
+        return [self.spec.region] if self.spec.region else self.layouts[0].regions or [""]
+
+    def reports(self, region: str | None) -> RegionReports:
+        if region not in self._found:
+            self._found[region] = self._gather(region or None)
+        return self._found[region]
+
+    def _gather(self, region: str | None) -> RegionReports:
+        divided = [len(layout.regions) > 1 for layout in self.layouts] if len(self.layouts) > 1 else []
+        for layout in self.layouts:
+            if region is not None and any(divided) and not layout.regions:
+                raise InputError(f"{layout.table.name} has no regions, so it cannot give counts for {region!r}.")
+        parts = [layout.region(region) for layout in self.layouts]
+        names = tuple(dict.fromkeys(name for part in parts for name in part.names))
+        people = [self.spec.population, *map(self.populations.get, names), *(part.population for part in parts)]
+        covariates = parts[0].covariates
+        if self.side is not None:
+            given = self.spec.covariate_region
+            covariates = self.side.region(list(filter(None, names)) if given is None else [given] if given else [])
+        return replace(
+            parts[0],
+            names=names,
+            signals={signal: reports for part in parts for signal, reports in part.signals.items()},
+            covariates=covariates,
+            population=next(filter(None, people), None),
+            simulated=any(part.simulated for part in parts),
+            notes=tuple(note for part in parts for note in part.notes),
+        )
+
+    def window(self) -> Window:
+        days = (self.spec.start, self.spec.end, self.spec.as_of)
+        return Window(*(None if day is None else np.datetime64(day, "D") for day in days))
+
+    def dataset(self, region: str | None, window: Window) -> Dataset:
+        for layout in self.layouts:
+            if window.as_of is None and layout.dated.versioned:
+                versions = layout.dated.versions[layout.rows]
+                if any((np.diff(reports.days) == 0).any() for reports in self.reports(region).signals.values()):
+                    raise InputError(
+                        f"{layout.table.name} holds versions of its counts from {versions.min()} to {versions.max()}. "
+                        f"Choose one, as in --as-of {versions.max()}."
+                    )
+        return assemble(self.reports(region), self.spec, window, self.source)
+
+
+def _name(source: Any) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "DataFrame"

@@ -1,0 +1,90 @@
+"""Which signal a column holds, judged by its name."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayes_epi.data.spec import SIGNALS, TableSpec
+from bayes_epi.data.vocabulary import meanings
+from bayes_epi.errors import InputError
+
+HOSPITAL = "hospital"
+"""A name such as "hospitalised", which may count admissions or beds; the numbers settle which."""
+_NOT_COUNTS = {"rate", "other", "code", "population", "year", "month", "person"}
+_NEUTRAL = {"cumulative", "new", "total", "value", "filler", "report", "week", "date", "current"}
+
+
+@dataclass(frozen=True)
+class Guess:
+    signal: str
+    doubt: float
+    """How much of the name is not explained by the signal."""
+
+
+def flag(signal: str) -> str:
+    return "--" + ("in_hospital" if signal == HOSPITAL else signal).replace("_", "-")
+
+
+def name_kind(name: str) -> str:
+    """What a name says of its counts: "cumulative", "new", the weaker "total", or nothing."""
+    return next((kind for kind in ("cumulative", "new", "total") if kind in meanings(name)), "")
+
+
+def guess_signal(name: str) -> Guess | None:
+    words = meanings(name)
+    found = set(words)
+    per_period = words[-2:] in (("rate", "date"), ("rate", "week")) and words.count("rate") == 1
+    if (found - {"rate"} if per_period else found) & _NOT_COUNTS:
+        return None
+    explained = _NEUTRAL | {"rate"}
+    if found & {"deaths", "recovered"}:
+        signal = "deaths" if "deaths" in found else "recovered"
+    elif found & {"admissions", "hospital"}:
+        flow = found & {"new", "cumulative"}
+        stock = found & {"current", "active"} or {"in", "patients"} & set(name.lower().replace("_", " ").split())
+        signal = "admissions" if flow else "in_hospital" if stock else HOSPITAL
+        signal = "admissions" if "admissions" in found and "current" not in found else signal
+        explained |= {"hospital", "admissions", "active"}
+    elif "active" in found or {"current", "cases"} <= found:
+        signal, explained = "active", explained | {"cases", "confirmed"}
+    elif "tests" in found and "confirmed" not in found:
+        signal = "tests"
+    elif found & {"cases", "confirmed", "onset"}:
+        extra = sum(word not in explained | {"cases", "confirmed", "onset"} for word in words)
+        return Guess("cases", extra + (0 if "cases" in found else 0.5))
+    else:
+        return None
+    return Guess(signal, sum(word not in explained and word != signal for word in words))
+
+
+def choose_signals[Key](names: Mapping[Key, str], spec: TableSpec, where: str) -> tuple[dict[str, Key], list[str]]:
+    """The best name for each signal, and a note for each choice between a running total and new counts."""
+    guesses = {key: guess for key, name in names.items() if (guess := guess_signal(name))}
+    order = ("new", "", "total", "cumulative") if spec.cumulative is False else ("cumulative", "total", "", "new")
+    chosen, notes = {}, []
+    for signal in (*SIGNALS, HOSPITAL):
+        if signal == HOSPITAL:
+            if {"admissions", "in_hospital"} <= set(chosen) or not wants(spec, signal):
+                continue
+        elif not wants(spec, signal):
+            continue
+        doubts = {key: guess.doubt for key, guess in guesses.items() if guess.signal == signal}
+        if not doubts:
+            continue
+        near = [key for key, doubt in doubts.items() if doubt == min(doubts.values())]
+        near.sort(key=lambda key: order.index(name_kind(names[key])))
+        tied = [names[key] for key in near if name_kind(names[key]) == name_kind(names[near[0]])]
+        if len(tied) > 1:
+            raise InputError(
+                f"{where}: {', '.join(map(repr, tied))} could each be the {signal}. Name one with {flag(signal)}, "
+                f"or repeat {flag(signal)} to add several up."
+            )
+        chosen[signal] = near[0]
+        if len(near) > 1:
+            others = " and ".join(repr(names[key]) for key in near[1:])
+            notes.append(f"{names[near[0]]!r} was read, not {others}. Choose otherwise with {flag(signal)}.")
+    return chosen, notes
+
+
+def wants(spec: TableSpec, signal: str) -> bool:
+    options = {"admissions", "in_hospital"} if signal == HOSPITAL else {signal}
+    return not spec.signals or bool(options & set(spec.signals))

@@ -1,0 +1,87 @@
+"""Read one region, or many, from any table."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+from bayes_epi import limits
+from bayes_epi.data.collection import Collection, PopulationSource, Sources
+from bayes_epi.data.dataset import Dataset
+from bayes_epi.data.spec import DayLike
+from bayes_epi.data.table import Folder, Source
+from bayes_epi.errors import InputError
+
+type Columns = str | Sequence[str] | None
+
+
+def read(
+    source: Sources,
+    *,
+    region: str | None = None,
+    region_column: str | None = None,
+    population: int | None = None,
+    start: DayLike | None = None,
+    end: DayLike | None = None,
+    date: str | None = None,
+    cases: Columns = None,
+    deaths: Columns = None,
+    admissions: Columns = None,
+    in_hospital: Columns = None,
+    active: Columns = None,
+    recovered: Columns = None,
+    tests: Columns = None,
+    signals: Columns = None,
+    cumulative: bool | None = None,
+    covariates: Columns = None,
+    covariate_source: Source | None = None,
+    covariate_region: str | None = None,
+    duplicates: Literal["sum", "first", "last"] | None = None,
+    reported: str | None = None,
+    line_list: bool | None = None,
+    as_of: DayLike | None = None,
+    day_first: bool | None = None,
+    year: int | None = None,
+    week_date: Literal["start", "end"] | None = None,
+    week_system: Literal["iso", "mmwr"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    base: Folder = None,
+) -> Dataset:
+    """One region's counts from a path, a URL, a named data set, a DataFrame, one of these by signal, or a TableSpec.
+
+    `TableSpec` describes each option. Relative paths are tried under `base` first. Whatever was treated specially
+    is in the result's `notes`; whatever cannot be settled raises InputError.
+    """
+    options = {name: value for name, value in locals().items() if name not in ("source", "base")}
+    collection = Collection(source, options, None, base)
+    return collection.dataset(collection.spec.region, collection.window())
+
+
+def read_regions(
+    source: Sources,
+    regions: Iterable[str] | None = None,
+    populations: PopulationSource = None,
+    *,
+    base: Folder = None,
+    **options: Any,
+) -> dict[str, Dataset | InputError]:
+    """Each region (all by default) from one parse of the table. A region that cannot be read gives its error."""
+    collection = Collection(source, options, populations, base)
+    found: dict[str, Dataset | InputError] = {}
+    for region in chosen_regions(collection, regions):
+        try:
+            found[region] = collection.dataset(region, collection.window())
+        except InputError as error:
+            found[region] = error
+    return found
+
+
+def chosen_regions(collection: Collection, regions: Iterable[str] | None) -> list[str]:
+    if regions is None:
+        names = collection.regions
+    else:
+        names = [regions] if isinstance(regions, str) else list(dict.fromkeys(map(str, regions)))
+    limits.enforce(len(names), limits.REGIONS, "regions", "Read them in batches.")
+    if collection.spec.population is not None and len(names) > 1:
+        raise InputError("One population cannot serve several regions. Give a table of them with --populations.")
+    return names

@@ -1,0 +1,63 @@
+"""One signal's numbers for one region as the table gives them, before any judgement about the counts."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.data.dataset import Note
+
+NEVER = np.datetime64("0001-01-01")
+"""The version of a row in a table without versions."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A bad row, which is an error only for a window that needs it."""
+
+    day: np.datetime64
+    version: np.datetime64
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """Values (NaN for a blank) in order of date, then of version."""
+
+    days: NDArray[np.datetime64]
+    versions: NDArray[np.datetime64]
+    values: NDArray[np.float64]
+    rows: NDArray[np.int64]
+    file: str
+    label: str
+    kind: str = ""
+    """What the name says: "cumulative", "new", "total" or nothing."""
+    chosen: bool = False
+    """Whether the user asked for this signal."""
+    weekly: bool = False
+    """Whether the table says that each row is a week."""
+    faults: tuple[Fault, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+    def known(self, end: np.datetime64 | None, as_of: np.datetime64 | None) -> "Reports":
+        """The latest version of each row up to `end`, as published by `as_of`."""
+        keep = np.ones(len(self.days), dtype=bool) if end is None else self.days <= end
+        if as_of is not None:
+            keep &= (self.versions <= as_of) & (self.days <= as_of)
+        at = np.flatnonzero(keep)
+        at = at[np.append(self.days[at][1:] != self.days[at][:-1], True)[: len(at)]]
+        days, versions = self.days[at], self.versions[at]
+        faults = tuple(fault for fault in self.faults if (versions[days == fault.day] == fault.version).any())
+        return replace(self, days=days, versions=versions, values=self.values[at], rows=self.rows[at], faults=faults)
+
+
+@dataclass(frozen=True, eq=False)
+class RegionReports:
+    """All that the tables say about one region."""
+
+    names: tuple[str, ...]
+    signals: dict[str, Reports]
+    covariates: dict[str, Reports] = field(default_factory=dict)
+    population: int | None = None
+    simulated: bool = False
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,118 @@
+"""From a path, a URL or the name of a public data set to a local file."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from bayes_epi import limits
+from bayes_epi.cache import cache_folder
+from bayes_epi.errors import InputError, suggest
+
+_GITHUB = "https://raw.githubusercontent.com"
+_JHU = f"{_GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data/csse_covid_19_time_series"
+_FLUSIGHT = f"{_GITHUB}/cdcepi/FluSight-forecast-hub/main"
+DOWNLOADS = {
+    "nyt/us-states.csv": f"{_GITHUB}/nytimes/covid-19-data/master/us-states.csv",
+    **{
+        f"jhu/time_series_covid19_{part}.csv": f"{_JHU}/time_series_covid19_{part}.csv"
+        for part in ("confirmed_US", "deaths_US", "confirmed_global", "deaths_global", "recovered_global")
+    },
+    "covid_tracking/all-states-history.csv": "https://covidtracking.com/data/download/all-states-history.csv",
+    "census/nst-est2019-alldata.csv": (
+        "https://www2.census.gov/programs-surveys/popest/datasets/2010-2019/national/totals/nst-est2019-alldata.csv"
+    ),
+    "interventions/interventions.csv": (
+        f"{_GITHUB}/JieYingWu/COVID-19_US_County-level_Summaries/master/data/interventions.csv"
+    ),
+    "covid19india/states.csv": "https://data.covid19india.org/csv/latest/states.csv",
+    "covid19india/state_wise_daily.csv": "https://data.covid19india.org/csv/latest/state_wise_daily.csv",
+    "ecdc/COVID-19-geographic-distribution.csv": "https://opendata.ecdc.europa.eu/covid19/casedistribution/csv",
+    "flusight/target-data/target-hospital-admissions.csv": f"{_FLUSIGHT}/target-data/target-hospital-admissions.csv",
+    "covid19_forecast_hub/data-locations/locations.csv": (
+        f"{_GITHUB}/reichlab/covid19-forecast-hub/master/data-locations/locations.csv"
+    ),
+}
+"""Named data sets that their publisher serves as one file."""
+PUBLISHERS = {
+    "nyt": "The New York Times (github.com/nytimes/covid-19-data)",
+    "jhu": "JHU CSSE (github.com/CSSEGISandData/COVID-19)",
+    "covid_tracking": "The COVID Tracking Project (covidtracking.com/data/download)",
+    "census": "the US Census Bureau's 2019 population estimates",
+    "interventions": "github.com/JieYingWu/COVID-19_US_County-level_Summaries",
+    "covid19india": "data.covid19india.org",
+    "ecdc": "the ECDC's archive of daily COVID-19 cases by country",
+    "flusight": "github.com/cdcepi/FluSight-forecast-hub",
+    "covid19_forecast_hub": "github.com/reichlab/covid19-forecast-hub (versions: dwolffram/covid19-ensemble-US)",
+    "google_mobility": "Google's Community Mobility Reports (google.com/covid19/mobility)",
+    "sp500": "Yahoo Finance, as the daily history of ^GSPC",
+    "worldometer": "worldometers.info/coronavirus",
+    "sweden_fohm": "Folkhälsomyndigheten's COVID-19 workbook, one sheet to a file",
+    "outbreaks": "the R package outbreaks (github.com/reconverse/outbreaks), exported to CSV",
+    "haslemere": "github.com/skissler/haslemere",
+}
+"""Where to get the files of each folder of named data sets."""
+
+
+def locate(name: str | os.PathLike[str], base: str | os.PathLike[str] | None = None) -> Path:
+    """An existing path (relative to `base` first), else the copy in BAYES_EPI_DATA, in the cache, or downloaded.
+
+    A URL is fetched on every call, since what it serves may change; a named data set is fetched once.
+    """
+    text = os.fspath(name)
+    if not text.strip():
+        raise InputError("The name of the table is empty. Give a path, a URL or a named data set.")
+    if re.match(r"https?://", text, re.IGNORECASE):
+        leaf = re.sub(r"[^\w.-]", "_", unquote(text.split("?")[0]).rsplit("/", 1)[-1]).strip(".")[-100:] or "table"
+        return _download(text, cache_folder("urls") / hashlib.sha256(text.encode()).hexdigest()[:16] / leaf, "")
+    path = Path(os.path.expanduser(text))  # noqa: PTH111 (Path.expanduser raises on names such as ~$book.xlsx)
+    for folder in (base, ".", os.environ.get("BAYES_EPI_DATA")):
+        if folder and os.path.exists(Path(folder) / path):  # noqa: PTH110 (false, not an error, for overlong names)
+            return Path(folder) / path
+    key = path.as_posix()
+    if len(path.parts) > 1 and (publisher := PUBLISHERS.get(path.parts[0])):
+        if (cached := cache_folder("data") / path).exists():
+            return cached
+        advice = f"Get it from {publisher}, save it as {key} in a folder, and set BAYES_EPI_DATA to that folder."
+        if key in DOWNLOADS:
+            return _download(DOWNLOADS[key], cached, advice)
+        raise InputError(f"{key} was not found, and its publisher does not serve it as one file. {advice}")
+    parent = Path(base or ".") / path.parent
+    beside = [str(path.parent / file.name) for file in parent.iterdir()] if os.path.isdir(parent) else []  # noqa: PTH112
+    hint = suggest(text, [*beside, *DOWNLOADS])
+    raise InputError(f"There is no file {text!r}. {hint if hint.startswith('Did') else 'Check the path.'}")
+
+
+def _download(url: str, target: Path, advice: str) -> Path:
+    """Fetch into a temporary file that replaces `target` only when whole."""
+    import pooch.core
+    import requests
+
+    def fetch(url: str, output: str, _: Any) -> None:
+        with requests.get(url, stream=True, timeout=30) as reply, Path(output).open("wb") as file:
+            reply.raise_for_status()
+            promised = reply.headers.get("Content-Length", "")
+            for chunk in reply.iter_content(1 << 16):
+                size = max(file.tell() + len(chunk), int(promised) if promised.isdecimal() else 0)
+                limits.enforce(size, limits.FILE_BYTES, "bytes to download", "Download it and cut it to your region.")
+                if not file.tell() and re.match(rb"\s*<(!doctype html|html)", chunk, re.IGNORECASE):
+                    raise InputError(f"{url} is a web page, not a table. {advice or 'Use the link to the raw file.'}")
+                file.write(chunk)
+
+    try:
+        urlsplit(url)
+        pooch.core.stream_download(url, target, None, fetch)
+    except InputError:
+        raise
+    except (requests.RequestException, ValueError) as error:
+        if isinstance(error, requests.HTTPError) and error.response is not None:
+            cause = f"the server answered {error.response.status_code} {error.response.reason}"
+        elif isinstance(error, requests.exceptions.ChunkedEncodingError):
+            cause = "the reply was cut off"
+        else:
+            cause = "the address is malformed" if isinstance(error, ValueError) else "the server could not be reached"
+        advice = advice or "Check the address and try again, or download the file and give its path."
+        raise InputError(f"Could not download {url}: {cause}. {advice}") from error
+    return target

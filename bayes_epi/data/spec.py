@@ -1,0 +1,132 @@
+"""The options for reading a table; also the `[data]` section of a study file."""
+
+import codecs
+import datetime as dt
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from bayes_epi.errors import InputError, suggest
+
+SIGNALS = ("cases", "deaths", "admissions", "in_hospital", "active", "recovered", "tests")
+type DayLike = str | dt.date | np.datetime64
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return str(value.astype("M8[D]"))
+    if isinstance(value, int | float):
+        raise ValueError("write the date as YYYY-MM-DD")
+    if isinstance(value, str):
+        try:
+            value = dt.datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise ValueError(f"{value!r} is not a date written as YYYY-MM-DD") from None
+    return value.date() if isinstance(value, dt.datetime) else value
+
+
+def _paths(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {_signal(signal): _paths(source) for signal, source in value.items()}
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _signal(value: Any) -> str:
+    if (name := str(value).strip().lower().replace("-", "_")) not in SIGNALS:
+        raise ValueError(f"{value!r} is not a signal. {suggest(name, SIGNALS)}")
+    return name
+
+
+def _several(value: Any) -> Any:
+    return (value,) if isinstance(value, str) else value
+
+
+Day = Annotated[dt.date, BeforeValidator(_day)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_several), Field(min_length=1)]
+Signals = Annotated[tuple[Annotated[str, BeforeValidator(_signal)], ...], BeforeValidator(_several)]
+
+
+def _option(description: str, **constraints: Any) -> Any:
+    return Field(default=None, description=description, **constraints)
+
+
+class TableSpec(BaseModel):
+    """How to read a table. Each option is needed only where the table leaves it unclear."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    source: Annotated[str | dict[str, str] | None, BeforeValidator(_paths)] = _option(
+        "A path, a URL or a named data set; or one of these for each signal."
+    )
+    region: str | None = _option("The region to read, by any name or code that the table gives it.")
+    region_column: str | None = _option("The column that names the regions.")
+    population: int | None = _option("The number of people in the region.", gt=0, lt=10**11)
+    start: Day | None = _option("The first day to use.")
+    end: Day | None = _option("The last day to use. Later rows have no influence.")
+    date: str | None = _option("The column of dates.")
+    cases: str | Names | None = _option("The column of cases, or several to add up.")
+    deaths: str | Names | None = _option("The column of deaths, or several to add up.")
+    admissions: str | Names | None = _option("The column of hospital admissions, or several to add up.")
+    in_hospital: str | Names | None = _option("The column of people in hospital, or several to add up.")
+    active: str | Names | None = _option("The column of people ill on the day, or several to add up.")
+    recovered: str | Names | None = _option("The column of recoveries, or several to add up.")
+    tests: str | Names | None = _option("The column of tests, or several to add up.")
+    signals: Signals | None = _option("Keep only these signals. A single one also says what unlabelled values count.")
+    cumulative: bool | None = _option("True for running totals, false for new counts; otherwise inferred by column.")
+    covariates: Names | None = _option("The columns to keep as covariates.")
+    covariate_source: Annotated[str | None, BeforeValidator(_paths)] = _option("A second table, with the covariates.")
+    covariate_region: str | None = _option("The region's name in the covariate table; empty for its national rows.")
+    duplicates: Literal["sum", "first", "last"] | None = _option("What to do with several rows for one date.")
+    reported: str | None = _option("A true/false column; rows where it is false are missing, not zero.")
+    line_list: bool | None = _option("True if each row is one case. Signal options then name columns of dates.")
+    as_of: Day | None = _option("In a table of several versions, read the counts as known on this day.")
+    day_first: bool | None = _option("True if 01/02/2020 is 1 February, false if it is 2 January.")
+    year: int | None = _option("The year of the earliest row, where dates have none.", ge=1000, le=2200)
+    week_date: Literal["start", "end"] | None = _option("Whether a weekly row is dated by its first or last day.")
+    week_system: Literal["iso", "mmwr"] | None = _option("Numbered weeks end on Sunday (iso) or Saturday (mmwr).")
+    decimal: Literal[".", ","] | None = _option("The decimal mark.")
+    encoding: str | None = _option("The text encoding, such as cp1252 or shift_jis.")
+    sheet: str | None = _option("The name of the worksheet.")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(codecs.lookup(name or "utf-8").name)
+        except LookupError:
+            raise ValueError(f"{name!r} is not a text encoding; try utf-8, cp1252 or shift_jis") from None
+        return name
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start ({self.start}) is after end ({self.end})")
+        return self
+
+    def named_columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns that the user gave for each signal."""
+        return {signal: _several(names) for signal in SIGNALS if (names := getattr(self, signal)) is not None}
+
+
+def make_spec(options: Mapping[str, Any]) -> TableSpec:
+    """Validate options, reporting every fault together."""
+    try:
+        return TableSpec(**{key: value for key, value in options.items() if value is not None})
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            key, text = str(fault["loc"][0]) if fault["loc"] else "", fault["msg"].removeprefix("Value error, ")
+            if fault["type"] == "extra_forbidden":
+                text = f"no such option. {suggest(key, TableSpec.model_fields)}"
+            faults.append(f"{key}: {text}" if key else text)
+        raise InputError("\n".join(faults)) from None
+
+
+def as_day(value: DayLike, what: str) -> np.datetime64:
+    try:
+        return np.datetime64(_day(value), "D")
+    except ValueError as error:
+        raise InputError(f"{what}: {error}.") from None
