@@ -1,0 +1,1 @@
+"""Models that follow individual people."""

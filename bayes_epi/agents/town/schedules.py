@@ -1,0 +1,45 @@
+"""Policies that follow a timetable once enough people test positive, and the five benchmarks of section 5.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_epi.agents.town.regulations import ITALY, STAGES, SWEDEN, Regulation
+from bayes_epi.errors import InputError
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Once `threshold` in 1,000 people are known to be infected, impose each (regulation, days) of `steps`.
+
+    Regulation `then` follows for good.
+    """
+
+    steps: tuple[tuple[int, int], ...] = ()
+    then: int = 0
+    regulations: tuple[Regulation, ...] = STAGES
+    threshold: float = 10
+
+    def __post_init__(self) -> None:
+        for action, days in (*self.steps, (self.then, 1)):
+            if not 0 <= action < len(self.regulations) or days < 1:
+                raise InputError(
+                    f"A schedule's step is a regulation from 0 to {len(self.regulations) - 1} and at least one day, "
+                    f"not {action} for {days} days."
+                )
+
+    def choose(self, known: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        alarmed = known[..., 0] + known[..., 1] >= self.threshold
+        elapsed = known.shape[1] - 1 - alarmed.argmax(axis=1)
+        step = np.searchsorted(np.cumsum([days for _, days in self.steps]), elapsed, side="right")
+        return np.array([*(action for action, _ in self.steps), self.then])[step] * alarmed.any(axis=1)
+
+
+BENCHMARKS = {
+    "S0-4-0": Schedule(((4, 30),)),
+    "S0-4-0-FI": Schedule(((4, 30), (3, 5), (2, 5), (1, 5))),
+    "S0-4-0-GI": Schedule(((4, 30), (3, 10), (2, 10), (1, 10))),
+    "SWE": Schedule(then=1, regulations=SWEDEN),
+    # The paper gives Italy's stages without dates. These follow the decrees of 21 February to 18 May 2020.
+    "ITA": Schedule(((1, 13), (2, 7), (3, 11), (4, 42), (3, 14)), then=2, regulations=ITALY),
+}
