@@ -75,12 +75,11 @@ def assemble(region: RegionReports, spec: TableSpec, window: Window, source: str
         earlier = reports.values[(reports.days < series[signal].first[0]) & ~np.isnan(reports.values)]
         if signal in FLOWS and len(earlier):
             before[signal] = max(0, int(earlier[-1] if signal in totals else earlier.sum()))
-        if signal in FLOWS and not reports.weekly and np.count_nonzero(np.diff(reports.days) == 7 * DAY) > 1:
-            weekly = signal not in totals and (series[signal].days == 7).any()
+        if signal in FLOWS and not reports.weekly and np.count_nonzero(np.diff(reports.days) == 7 * DAY) > 2:
             text = "Weekly rows were taken to end on their date. If they start on it, give --week-date start."
-            notes += [Note("", "", text)] * bool(weekly)
+            notes.append(Note("", "", text))
         inside = slice(0 if window.start is None else int(np.searchsorted(reports.days, window.start)), None)
-        kind = "running totals" if signal in totals else "new counts" if signal in FLOWS else "people on the day"
+        kind = "running totals" if signal in totals else "new counts" if signal in FLOWS else "daily levels"
         origin = f"{kind} in {reports.label!r}" if reports.label else f"{kind} in {reports.file}"
         reported[signal] = AsReported(reports.days[inside], counts[inside], origin)
     if not series:
@@ -88,7 +87,7 @@ def assemble(region: RegionReports, spec: TableSpec, window: Window, source: str
     data = TableDataset(series, region.names[0], region.population, before, source=source, simulated=region.simulated)
     start, end = data.start, data.end
     advice = f"The dates run from {start} to {end}; check them, or narrow the window with --start and --end."
-    limits.enforce((end - start) // DAY + 1, limits.DAYS, "days", advice)
+    limits.enforce(int((end - start) // DAY) + 1, limits.DAYS, "days", advice)
     covariates = data.covariates
     if region.covariates:
         cut = {name: reports.known(window.end, window.as_of) for name, reports in region.covariates.items()}

@@ -22,7 +22,9 @@ type PopulationSource = Source | Mapping[str, int] | None
 
 
 class Collection:
-    def __init__(self, source: Sources, options: Mapping[str, Any], populations: PopulationSource, base: Folder):
+    def __init__(
+        self, source: Sources, options: Mapping[str, Any], populations: PopulationSource, base: Folder
+    ) -> None:
         options = {key: value for key, value in options.items() if value is not None}
         if isinstance(source, TableSpec):
             if source.source is None:
@@ -90,7 +92,7 @@ class Collection:
         for layout in self.layouts:
             if window.as_of is None and layout.dated.versioned:
                 versions = layout.dated.versions[layout.rows]
-                if any((np.diff(reports.days) == 0).any() for reports in self.reports(region).signals.values()):
+                if any(len(set(reports.days)) < len(reports.days) for reports in self.reports(region).signals.values()):
                     raise InputError(
                         f"{layout.table.name} holds versions of its counts from {versions.min()} to {versions.max()}. "
                         f"Choose one, as in --as-of {versions.max()}."

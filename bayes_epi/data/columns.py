@@ -1,5 +1,6 @@
 """Which signal a column holds, judged by its name."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -56,11 +57,20 @@ def guess_signal(name: str) -> Guess | None:
     return Guess(signal, sum(word not in explained and word != signal for word in words))
 
 
+def file_signal(name: str) -> str | None:
+    """The signal that a file's name gives, if it gives only one."""
+    stem = re.sub(r"\.\w+", "", name)
+    guess = guess_signal(stem)
+    mixed = len({"cases", "deaths", "admissions", "recovered", "tests"} & set(meanings(stem))) > 1
+    return guess.signal if guess and not mixed else None
+
+
 def choose_signals[Key](names: Mapping[Key, str], spec: TableSpec, where: str) -> tuple[dict[str, Key], list[str]]:
     """The best name for each signal, and a note for each choice between a running total and new counts."""
     guesses = {key: guess for key, name in names.items() if (guess := guess_signal(name))}
     order = ("new", "", "total", "cumulative") if spec.cumulative is False else ("cumulative", "total", "", "new")
-    chosen, notes = {}, []
+    chosen: dict[str, Key] = {}
+    notes = []
     for signal in (*SIGNALS, HOSPITAL):
         if signal == HOSPITAL:
             if {"admissions", "in_hospital"} <= set(chosen) or not wants(spec, signal):
@@ -79,7 +89,9 @@ def choose_signals[Key](names: Mapping[Key, str], spec: TableSpec, where: str) -
                 f"or repeat {flag(signal)} to add several up."
             )
         chosen[signal] = near[0]
-        if len(near) > 1:
+        if len(near) == 1 and doubts[near[0]] >= 1:
+            notes.append(f"{names[near[0]]!r} was the nearest name to {signal}. Choose otherwise with {flag(signal)}.")
+        elif len(near) > 1:
             others = " and ".join(repr(names[key]) for key in near[1:])
             notes.append(f"{names[near[0]]!r} was read, not {others}. Choose otherwise with {flag(signal)}.")
     return chosen, notes

@@ -22,6 +22,7 @@ _TIME = re.compile(r"(?:t|[ ,:_]+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)
 _YMD = re.compile(r"x?(\d{4}) ?[-/._ 年년] ?(\d\d?) ?[-/._ 月월] ?(\d\d?)[.日일]?")
 _ABY = re.compile(r"x?(\d\d?)([-/._ ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _AB = re.compile(r"(\d\d?)(?:/(\d\d?)|\.(\d\d?)\.)")
+_WEEKDAY_FIRST = re.compile(r"([^\W\d_]{2,10})[.,]* (\d+[-/.]\d+[-/.]\d+)")
 _WEEK_WORD = r"(?:w|wk|ew|kw|se?|v|week)"
 _YEAR_WEEK = re.compile(rf"(\d{{4}})[-_/ ]*({_WEEK_WORD})?[-_ ]*(\d\d?)(?:-([1-7]))?")
 _WEEK_YEAR = re.compile(rf"({_WEEK_WORD})? ?(\d\d?)(?:[-/, ]+(\d{{4}}))?")
@@ -49,6 +50,8 @@ def split_date(cell: str, *, numbers: bool = False, weeks: bool = False) -> Part
     if len(cell) > 60:
         return None
     text = _TIME.sub("", cell.lower()).strip()
+    if (match := _WEEKDAY_FIRST.fullmatch(text)) and fold(match[1]) not in MONTHS:
+        text = match[2]
     if match := _YMD.fullmatch(text):
         return "ymd", int(match[1]), int(match[2]), int(match[3])
     if match := _ABY.fullmatch(text):
@@ -146,7 +149,7 @@ def _order_day_and_month(
 
 def _year_leads(unordered: dict[str, Parts]) -> bool:
     """In 20-03-01, 20-03-02, … the last number changes too often to be the year."""
-    firsts, lasts = ({part[place] for part in unordered.values()} for place in (1, 3))
+    firsts, lasts = {part[1] for part in unordered.values()}, {part[3] for part in unordered.values()}
     short = all(re.match(r"\d\d\D\d\d\D\d\d(?!\d)", cell) for cell in unordered)
     return short and len(lasts) > 2 * len(firsts) and min(firsts) > 12
 

@@ -150,7 +150,7 @@ class DatedTable:
         label = " + ".join(table.header[column] for column in columns)
         return Reports(
             *(days[kept], versions[kept], values, table.rows[rows[kept]], table.name, label),
-            weekly=timeline.numbered_weeks or timeline.week_starts or self.spec.week_date is not None,
+            weekly=any((timeline.numbered_weeks, timeline.week_starts, timeline.week_ends, self.spec.week_date)),
             faults=tuple(sorted(faults, key=lambda fault: fault.day)),
             notes=tuple(notes),
         )

@@ -66,7 +66,7 @@ def read_grids(path: Path, spec: TableSpec) -> dict[str, Grid]:
         raise InputError(f"The file cannot be read: {cause}. Check it, or get a fresh copy.") from error
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data, spec.sheet)
-    return {"": _parquet(data) if data.startswith(b"PAR1") else _delimited(data, spec.encoding)}
+    return {"": _parquet(data) if data.startswith(b"PAR1") else _delimited(data, spec)}
 
 
 def frame_grid(frame: pd.DataFrame) -> Grid:
@@ -161,9 +161,11 @@ def _parquet(data: bytes) -> Grid:
         raise InputError("The Parquet file is damaged or cut off. Get a fresh copy.") from error
 
 
-def _delimited(data: bytes, encoding: str | None) -> Grid:
-    text, guessed = decode(data, encoding)
-    if text.count("\0", 0, 4000) > 3 or re.match(r"\s*(%PDF|<[!?a-zA-Z]|\[\s*[{\[]|\{\s*\")", text[:200]):
+def _delimited(data: bytes, spec: TableSpec) -> Grid:
+    text, guessed = decode(data, spec.encoding, spec.region or "")
+    if text.count("\0", 0, 4000) > 3 or re.match(
+        r"\s*(%PDF|<(?i:!doctype|\?xml|html|table)|\[\s*[{\[]|\{\s*\")", text[:200]
+    ):
         raise InputError("This is not a table. Give a CSV, TSV, Excel or Parquet file.")
     lines = io.StringIO(text, newline=None)
     if declared := re.match(r'"?sep=(.)"?[^\r\n\w]*[\r\n]', text[:200], re.IGNORECASE):

@@ -58,8 +58,8 @@ def row_lengths(days: NDArray[np.int64], values: NDArray[np.float64], weekly: bo
 
     lengths = np.ones(len(days), dtype=np.int64)
     lengths[(own > 8) & ((after == 7) | ((own % 7 == 0) & (before == 7)))] = 7
-    rhythm = week(own) & ((before == 7) | (after == 7) | (week(before) & week(after)))
-    rhythm[0] = week(own)[0] and week(later)[0]
+    rhythm = week(own) & (np.isin(before, (7, 14)) | np.isin(after, (7, 14)) | (week(before) & week(after)))
+    rhythm[0] = week(own)[0] and (week(later)[0] or later[0] == 14)
     rhythm |= (own < 7) & (after == 7) & (later == 7) & (np.arange(len(days)) > 0)
     lengths[rhythm] = own[rhythm]
     # A table that has only just turned weekly has no rhythm yet, so the size of the count decides.
@@ -148,6 +148,9 @@ def _merge_zeros(intervals: list[Interval], remarks: Remarks) -> list[Interval]:
                 text = f"No reports on {span(whole.first, whole.last)}, so {merged.total:,} covers {merged.days} days."
                 remarks.append((merged.last, text))
                 zeros, at = [merged], stop + 1
+            elif kept and _recent_level(kept) * zeros[0].days >= 10:
+                text = f"Zero on {span(whole.first, whole.last)} looks too low, but no catch-up follows. It was kept."
+                remarks.append((whole.last, text))
         elif kept and (level := _recent_level(kept)) * zeros[0].days >= 3 and _implausible(zeros, level):
             text = f"Zeros on {span(whole.first, whole.last)} follow about {level:,.0f} a day, so count as unreported."
             remarks.append((whole.last, text))
@@ -169,7 +172,9 @@ def _held_back(zeros: list[Interval], merged: Interval, kept: list[Interval], fo
     level = min(_mean_rate(kept[-14:]), _mean_rate([merged, *following]))
     if not _implausible(zeros, level):
         return False
-    return merged.rate >= level / 2 or _recent_level(kept) * zeros[0].days >= 10
+    # A Monday is often itself low, so among large counts it is enough that reporting has plainly resumed.
+    resumed = merged.total >= level * (merged.last - zeros[-1].last) / 2 and _recent_level(kept) * zeros[0].days >= 10
+    return merged.rate >= level / 2 or resumed
 
 
 def _note_dumps(intervals: list[Interval], remarks: Remarks) -> None:

@@ -1,5 +1,6 @@
 """How a table is laid out: which cells hold which signal, for which region."""
 
+import functools
 import re
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi import limits
-from bayes_epi.data.columns import choose_signals, guess_signal, name_kind, wants
+from bayes_epi.data.columns import choose_signals, file_signal, guess_signal, name_kind, wants
 from bayes_epi.data.dataset import DAY
 from bayes_epi.data.dates import parse_dates
 from bayes_epi.data.extract import DatedTable
@@ -52,15 +53,20 @@ class Layout:
         special = {self.simulated, self.reported, self.population, *self.covariates.values()}
         free = [column for column in free if column not in special]
         self.numeric = [column for column in free if mostly_numbers(table.cells[:, column])]
+        # Among columns such as AK, AL, …, the ones called DC, ID and NO are regions too.
+        codes = [column for column in self.numeric if re.fullmatch("[A-Z]{2}", header[column])]
+        self.coded = codes if len(codes) >= 5 else []
+        self.numeric = [column for column in self.numeric if column not in self.coded]
+        free = [column for column in free if column not in self.coded]
         self.line_list = self._is_line_list(free) if spec.line_list is None else spec.line_list
         self.status = None if self.line_list else self._status_column([c for c in free if c not in self.numeric])
         self.rows = self.dated.data_rows(line_list=self.line_list)
         self.places = self._event_columns(free) if self.line_list else self._find_signals()
         taken = [c for c in special if c is not None] + [c for place in self.places.values() for c in place.columns]
-        self.index = self.dated.index(self.rows, taken, self.status)
+        self.index = self.dated.index(self.rows, taken + self.coded, self.status)
         self.side_by_side = {} if self.index.column is not None or self.line_list else self._region_columns()
 
-    @property
+    @functools.cached_property
     def regions(self) -> list[str]:
         if self.side_by_side and (self._has_total_column() or not self._has_columns()):
             return [self.table.header[column] for column in self.side_by_side.values()]
@@ -78,7 +84,7 @@ class Layout:
     def _is_line_list(self, free: list[int]) -> bool:
         """No counts, and something that describes a person or an onset."""
         header, timeline = self.table.header, self.dated.timeline
-        if timeline.across or self.named:
+        if timeline.across or self.named or self.coded:
             return False
         if any(guess_signal(header[column]) or means_only(header[column], *_VALUE) for column in self.numeric):
             return False
@@ -120,6 +126,10 @@ class Layout:
         unknown = self._unknown_columns()
         lone = () if across else tuple(values if len(values) == 1 else unknown if len(unknown) == 1 else ())
         if self.status is not None:
+            kinds = {name_kind(table.header[column]) or "new": column for column in values}
+            if len(values) == 2 and set(kinds) == {"new", "cumulative"} and not across:
+                lone = (kinds["new" if spec.cumulative is False else "cumulative"],)
+                self.notes.append(f"Of {table.listing(values)}, {table.header[lone[0]]!r} was read.")
             labels = {cell: cell for cell in pd.unique(table.cells[self.rows, self.status])}
             by_fold = {fold(label): label for label in labels}
             if not self.named:
@@ -143,11 +153,11 @@ class Layout:
             raise self._no_counts()
         if spec.signals and len(spec.signals) == 1:
             return {spec.signals[0]: Place(lone)}
-        guess = guess_signal(re.sub(r"\.\w+", "", table.name))
-        if guess is None or not wants(spec, guess.signal):
+        signal = file_signal(table.name)
+        if signal is None or not wants(spec, signal):
             raise self._no_counts()
-        self.notes.append(f"The values were read as {guess.signal}, from the file's name. Change this with --signal.")
-        return {guess.signal: Place(lone)}
+        self.notes.append(f"The values were read as {signal}, from the file's name. Change this with --signal.")
+        return {signal: Place(lone)}
 
     def _no_counts(self) -> InputError:
         if self.dated.timeline.across:
@@ -161,17 +171,12 @@ class Layout:
 
     def _unknown_columns(self) -> list[int]:
         """Columns of numbers whose names say nothing, other than a row counter."""
-        header = self.table.header
-        return [
+        return self.coded + [
             column
             for column in self.numeric
-            if not header[column].isdecimal() or column
-            if not guess_signal(header[column])
-            if len(header[column]) <= 2
-            or not set(meanings(header[column])) & {"rate", "other", "code", "year", "month"}
-            if fold(header[column]) == "id"
-            or len(header[column]) <= 2
-            or not means_only(header[column], "date", "week")
+            if (name := self.table.header[column]) not in ("1", "index")
+            if not guess_signal(name) and not {"rate", "code"} & set(meanings(name))
+            if not means_only(name, "date", "week", "month", "year", "other")
         ]
 
     def _region_columns(self) -> dict[str, int]:
@@ -185,11 +190,13 @@ class Layout:
         return self.dated.timeline.across or all(place.columns for place in self.places.values())
 
     def _has_total_column(self) -> bool:
-        if len(self.side_by_side) < 2 or not self._has_columns():
+        if len(self.side_by_side) < 2 or not self.places or not self._has_columns():
             return False
+        whole = next(iter(self.places.values())).columns[0]
+        if set(meanings(self.table.header[whole])) == {"total"}:
+            return True
         parts = sum(self.dated.numbers(column, True)[self.rows] for column in self.side_by_side.values())
-        total = self.dated.numbers(next(iter(self.places.values())).columns[0], True)[self.rows]
-        return bool(np.mean(parts == total) > 0.8)
+        return bool(np.mean(parts == self.dated.numbers(whole, True)[self.rows]) > 0.8)
 
     def region(self, region: str | None) -> RegionReports:
         places, table = self.places, self.table
@@ -206,7 +213,7 @@ class Layout:
             add_up = self.spec.duplicates == "sum" or (self.line_list and region is None)
             selection = self.index.select(region, add_up=add_up)
         rows, notes = selection.rows, [*self.notes, *selection.notes]
-        if region is not None and not self.regions and not self.index.has(region):
+        if region and places is self.places and not self.regions and not self.index.has(region):
             notes.append(f"{table.name} names no regions, so all of it was taken as {region!r}.")
         signals = {signal: found for signal, place in places.items() if (found := self._reports(rows, place))}
         covariates = {n: self.dated.reports(self.index, rows, [c], counts=False) for n, c in self.covariates.items()}
@@ -229,10 +236,21 @@ class Layout:
                 raise InputError(f"{self.table.name}: {' and '.join(place.statuses)} differ in dates, so have no sum.")
             reports = replace(reports, values=reports.values + part.values, faults=reports.faults + part.faults)
         label = " + ".join(place.statuses) or reports.label
-        kind = name_kind(label) or name_kind(reports.label)
-        if not kind and not guess_signal(reports.label):
-            kind = name_kind(self.table.name).replace("total", "")
-        return replace(reports, label=label, kind=kind, chosen=chosen)
+        return replace(reports, label=label, kind=self._kind(place), chosen=chosen)
+
+    def _kind(self, place: Place) -> str:
+        """What names say of the counts. The "New" of a region's column, as in New York, says nothing."""
+        header = self.table.header
+        names = [*place.statuses, *(header[c] for c in place.columns if c not in self.side_by_side.values())]
+        if kind := name_kind(" ".join(names)):
+            return kind
+        guess = guess_signal(names[0]) if names else None
+        if guess is None:
+            # "Daily" in a file's name is its cadence, and "new" may belong to a place.
+            stem = fold(self.table.name)
+            return "new" if re.search(r"\b(incident|new (cases|deaths))\b", stem) else "cumulative" * ("cumul" in stem)
+        beside = [header[column] for column in self.numeric if name_kind(header[column]) == "new"]
+        return "total" if guess in map(guess_signal, beside) else ""
 
     def _tally(self, rows: Rows, column: int) -> Reports:
         """Events by day in a line list, over the days that the whole list spans."""

@@ -39,13 +39,16 @@ class RegionIndex:
     `slots` is equal for rows that compete: the same date, version and signal.
     """
 
-    def __init__(self, table: Table, rows: Rows, slots: NDArray[np.int64], free: Iterable[int], named: str | None):
+    def __init__(
+        self, table: Table, rows: Rows, slots: NDArray[np.int64], free: Iterable[int], named: str | None
+    ) -> None:
         self.table, self.rows, self.slots = table, rows, slots
         words = {column: set(meanings(table.header[column])) for column in free}
         self.labels = [
             column
             for column, found in words.items()
-            if (found & {"region", "code", "person"} and not found & {"population", "rate"})
+            if ("code" in found and not found & {"population", "rate"})
+            or means_only(re.sub(r"\d", "", table.header[column]), "region", "person")
             or (table.cells[rows, column].any() and not mostly_numbers(table.cells[rows, column]))
         ]
         self._groups = functools.cache(self._group)
@@ -90,7 +93,7 @@ class RegionIndex:
     def crowded(self, rows: Rows) -> bool:
         return len(pd.unique(self.slots[rows])) < len(rows)
 
-    @property
+    @functools.cached_property
     def regions(self) -> list[str]:
         names = [] if self.column is None else sorted(filter(None, self._groups(self.column)))
         limits.enforce(len(names), limits.REGIONS, f"regions in {self.table.name}", "Name the ones that you need.")

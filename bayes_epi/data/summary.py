@@ -47,7 +47,7 @@ def describe(dataset: Dataset) -> list[str]:
         cadence = "daily " if lengths == {1} else "weekly " if lengths == {7} else ""
         text = f"{signal}: {len(series):,} {cadence}counts"
         if signal in FLOWS:
-            text += "" if cadence else f" over {min(lengths)} to {max(lengths)} days each"
+            text += "" if cadence else f" over {' to '.join(map(str, sorted({min(lengths), max(lengths)})))} days each"
             text += f", {series.count.sum():,} in all"
             text += f" and {dataset.before[signal]:,} before" if dataset.before.get(signal) else ""
         else:

@@ -20,13 +20,13 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     return decode(data, encoding)[0]
 
 
-def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the code page if one had to be guessed."""
+def decode(data: bytes, encoding: str | None = None, expected: str = "") -> tuple[str, str | None]:
+    """The text, and the code page if one had to be guessed. A page in which `expected` appears is preferred."""
     encoding = encoding or _marked(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff"), None
     except UnicodeError as error:
-        if encoding is None and not _mostly_utf8(data) and (guess := _code_page(data)):
+        if encoding is None and not _mostly_utf8(data) and (guess := _code_page(data, expected)):
             return data.decode(guess), guess
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
@@ -51,7 +51,7 @@ def _mostly_utf8(data: bytes) -> bool:
     return len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 3 * text.count("\ufffd")
 
 
-def _code_page(data: bytes) -> str | None:
+def _code_page(data: bytes, expected: str) -> str | None:
     """Judged on the distinct words outside ASCII, which digits would otherwise drown."""
     from charset_normalizer import from_bytes
 
@@ -62,7 +62,10 @@ def _code_page(data: bytes) -> str | None:
     if accents_among_latin:
         western = not re.search(rb"[A-Za-z][\xa3\xb3\xb9\xbe\xbf\x9c\x9f][a-z]", sample)
         guesses.insert(0, "cp1252" if western else "cp1250")
-    for guess in (*guesses, "cp1252", "cp1250"):
+    pages = [*guesses, "cp1252", "cp1250"]
+    if not expected.isascii():
+        pages = [page for page in pages + _CODE_PAGES if expected in sample.decode(page, "replace")] + pages
+    for guess in pages:
         try:
             data.decode(guess)
         except UnicodeError:

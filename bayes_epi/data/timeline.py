@@ -24,6 +24,7 @@ class Timeline:
     columns: list[int]
     across: bool = False
     numbered_weeks: bool = False
+    week_ends: bool = False
     week_starts: bool = False
     notes: tuple[str, ...] = ()
 
@@ -51,7 +52,7 @@ def _version_like(table: Table) -> list[int]:
 def find_timeline(table: Table, spec: TableSpec) -> Timeline:
     if spec.date is not None:
         return _in_column(table, table.find(spec.date), spec)
-    if across := _along_header(table, spec):
+    if not spec.line_list and (across := _along_header(table, spec)):
         return across
     dated = [column for column in range(len(table.header)) if holds_dates(table, column)]
     dated = [column for column in dated if column not in _version_like(table)] or dated
@@ -106,7 +107,8 @@ def _in_column(table: Table, column: int, spec: TableSpec) -> Timeline:
             columns.append(year)
     days = to_dates(cells, spec, table.where(column), header)
     starts = spec.week_date == "start" if spec.week_date else {"start", "week"} <= set(meanings(header))
-    return Timeline(days, columns, False, numbered, starts and not numbered, _week_notes(spec, header, numbered))
+    ends = {"end", "week"} <= set(meanings(header))
+    return Timeline(days, columns, False, numbered, ends, starts and not numbered, _week_notes(spec, header, numbered))
 
 
 def _week_notes(spec: TableSpec, header: str, numbered: bool) -> tuple[str, ...]:
@@ -120,12 +122,16 @@ def _along_header(table: Table, spec: TableSpec) -> Timeline | None:
     columns = [column for column, name in enumerate(table.header) if split_date(name, numbers=True)]
     if len(columns) < 2:
         return None
-    names = np.array(table.header, dtype=object)
-    span = [column for column in range(columns[0], columns[-1] + 1) if re.search(r"\d.*\d", names[column])]
+    names, dated = np.array(table.header, dtype=object), set(columns)
+
+    def typo(column: int) -> bool:
+        return re.search(r"\d.*\d", names[column]) is not None
+
+    span = [column for column in range(columns[0], columns[-1] + 1) if column in dated or typo(column)]
     days = to_dates(names[span], spec, f"{table.name}, header")
     if np.isnat(days).any():
         raise InputError(f"{table.name}: the header {names[span][np.isnat(days)][0]!r} is not a date. Correct it.")
     numbered = _numbered(names[span], "")
     return Timeline(
-        days, span, True, numbered, spec.week_date == "start" and not numbered, _week_notes(spec, "", numbered)
+        days, span, True, numbered, False, spec.week_date == "start" and not numbered, _week_notes(spec, "", numbered)
     )

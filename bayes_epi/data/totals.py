@@ -19,7 +19,7 @@ def shape(values: NDArray[np.float64]) -> str:
     steps = np.count_nonzero(before)
     falls, drops = np.count_nonzero(after < before), np.count_nonzero(after < 0.95 * before)
     # New counts can climb without a fall only while the epidemic grows fast.
-    growing = values[-1] >= 2 * values[max(0, len(values) - 11)]
+    growing = values[-1] >= max(1, 2 * values[max(0, len(values) - 11)])
     if values.min() < 0 or (falls >= 3 and falls > 0.25 * steps) or (drops >= 1 and drops > 0.2 * steps):
         return "new"
     if drops >= 2 and (growing or drops > 0.08 * steps) and falls > 0.04 * steps:

@@ -6,7 +6,8 @@ import unicodedata
 
 _WORDS = {
     "date": """date dates day days datum daten fecha fechas data dato dag tag jour dia giorno dt time timestamp datetime
-        paiva pvm tarih tanggal ngay dzien дата день ημερομηνια تاريخ التاريخ תאריך 日付 日期 年月日 日 날짜 일자 기준일""",
+        paiva pvm tarih tanggal ngay dzien дата день ημερομηνια تاريخ التاريخ תאריך
+        日付 日期 年月日 日 날짜 일자 기준일""",
     "week": """week weeks wk weekly woche kw kalenderwoche semaine semana settimana vecka uke uge viikko tydzien hafta
         неделя 週 周 주""",
     "year": "year yr jahr annee ano anio anno ar jaar vuosi rok yil год 年 년",
@@ -21,12 +22,13 @@ _WORDS = {
         infizierte cas caso casos casi contagios contagi gevallen besmettingen tilfeller tilfaelde smittede tapaukset
         przypadki zakazenia pripady nakazenych vaka kasus случаи случаев заболевших заражений випадки κρουσματα
         الحالات حالات الإصابات 感染者 感染 病例 确诊 確診 확진자 확진""",
-    "confirmed": """confirmed conf positive positives pos positivi positivos positifs positiv confirmados confirmes
-        confermati bestatigte bestaetigte bekraftade potwierdzone подтверждено 陽性者 陽性 阳性""",
+    "confirmed": """confirmed confirm conf positive positives pos positivi positivos positifs positiv confirmados
+        confirmes confermati bestatigte bestaetigte bekraftade potwierdzone подтверждено 陽性者 陽性 阳性""",
     "deaths": """death deaths dead died deceased fatalities fatal todesfalle todesfaelle todesfall tote verstorbene
         verstorben gestorben deces dc morts decedes muertes muertos fallecidos fallecimientos defunciones obitos mortes
         deceduti decessi morti avlidna avliden doda dodsfall dode doden overleden sterfgevallen kuolemat zgony umrti
-        olum vefat meninggal kematian смерти смертей умерло умерших θανατοι الوفيات وفيات 死亡者 死亡 死者 사망자 사망""",
+        olum vefat meninggal kematian смерти смертей умерло умерших θανατοι الوفيات وفيات
+        死亡者 死亡 死者 사망자 사망""",
     "admissions": """admissions admission admitted admits hospitalizations hospitalisations hospitalization
         hospitalisation hospitalisierungen hospitalisierung aufnahmen einweisungen ingresos hospitalizaciones
         internacoes ingressi ricoveri opnames opname inlaggningar innleggelser indlaeggelser госпитализации""",
@@ -49,9 +51,9 @@ _WORDS = {
     "value": """value values count counts n number num no nb nombre numero anzahl antal antall aantal wert valor valeur
         valore liczba pocet sayisi jumlah observation число количество 数 人数 수""",
     "rate": """rate rates ratio per percent percentage pct proportion share avg average mean smoothed rolling ma
-        100k 100000 million positivity inzidenz taux tasa taxa tasso incidencia media moyenne cfr 率""",
+        100k 100000 million positivity inzidenz taux tasa taxa tasso incidencia media moyenne cfr fatality 率""",
     "other": """negative negatives icu ventilator intensive intensiva intensivvardade excess pending score lat long
-        latitude longitude""",
+        latitude longitude capacity available staffed since""",
     "region": """region regions state states province country countries county location area territory territories
         district city municipality nation jurisdiction entity geography geo place prefecture canton kanton admin land
         bundesland landkreis kreis gemeinde pays departement dep pais provincia estado comunidad ccaa municipio uf
@@ -61,7 +63,7 @@ _WORDS = {
     "name": "name nom nombre nome namn naam denominazione",
     "population": """population pop popestimate inhabitants einwohner bevolkerung poblacion populacao popolazione
         habitants befolkning folkmangd inwoners население 人口 인구""",
-    "person": "age sex gender alter geschlecht edad sexo idade sexe eta sesso outcome patient 年代 性別",
+    "person": "age ages sex sexes gender alter geschlecht edad sexo idade sexe eta sesso outcome patient 年代 性別",
     "unknown": "unknown missing unbekannt inconnu desconocido saknas okand onbekend 不明",
     "filler": """of the in by on to and de des du di da del der av van people persons patients results covid sars cov
         corona coronavirus flu influenza ebola lab""",

@@ -1,0 +1,24 @@
+import pandas as pd
+import pytest
+
+from bayes_epi.data import read
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def daily():
+    """Reads a list of cases, one a day from 1 March 2021."""
+
+    def daily(values, column="new_cases", **options):
+        return read(pd.DataFrame({"date": pd.date_range("2021-03-01", periods=len(values)), column: values}), **options)
+
+    return daily

@@ -1,0 +1,72 @@
+import http.server
+import threading
+
+import pytest
+
+from bayes_epi import limits
+from bayes_epi.data import locate, read, sources
+from bayes_epi.errors import InputError
+
+BODY = b"date,new_cases\n2021-03-01,5\n2021-03-02,7\n"
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            httpd.asked.append(self.path)
+            body = b"<!DOCTYPE html><p>Sign in" if self.path == "/page" else BODY
+            self.send_response(404 if self.path == "/gone" else 200)
+            self.send_header("Content-Length", str(len(body) + 50 * (self.path == "/cut")))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    monkeypatch.setenv("BAYES_EPI_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("BAYES_EPI_DATA", raising=False)
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as httpd:
+        httpd.asked, httpd.url = [], f"http://127.0.0.1:{httpd.server_port}"
+        monkeypatch.setattr(sources, "DOWNLOADS", {"nyt/us-states.csv": f"{httpd.url}/ok.csv"})
+        threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
+        yield httpd
+        httpd.shutdown()
+
+
+def test_a_named_set_is_fetched_once_and_a_url_every_time(server):
+    for _ in range(2):
+        assert locate("nyt/us-states.csv").read_bytes() == BODY
+        assert read(f"{server.url}/live.csv").series["cases"].count.tolist() == [5, 7]
+    assert server.asked == ["/ok.csv", "/live.csv", "/live.csv"]
+
+
+def test_the_data_folder_comes_before_a_download(server, tmp_path, monkeypatch):
+    (tmp_path / "nyt").mkdir()
+    (tmp_path / "nyt/us-states.csv").write_text("local")
+    monkeypatch.setenv("BAYES_EPI_DATA", str(tmp_path))
+    assert locate("nyt/us-states.csv").read_text() == "local"
+    assert not server.asked
+
+
+@pytest.mark.parametrize(("path", "message"), [("/gone", "404"), ("/cut", "cut off"), ("/page", "web page")])
+def test_a_failed_download_explains_and_leaves_nothing(server, tmp_path, path, message):
+    sources.DOWNLOADS["nyt/us-states.csv"] = server.url + path
+    with pytest.raises(InputError, match=f"{message}.*BAYES_EPI_DATA"):
+        locate("nyt/us-states.csv")
+    assert not [file for file in tmp_path.rglob("*") if file.is_file()]
+
+
+def test_a_download_past_the_limit_is_refused(server, monkeypatch):
+    monkeypatch.setattr(limits, "FILE_BYTES", 10)
+    with pytest.raises(InputError, match="past the limit"):
+        locate(f"{server.url}/ok.csv")
+
+
+def test_missing_files_say_where_to_look(server, write, tmp_path):
+    with pytest.raises(InputError, match="Yahoo Finance"):
+        locate("sp500/SP500.csv")
+    write("", "cases.csv")
+    with pytest.raises(InputError, match=r"Did you mean 'cases\.csv'"):
+        locate("case.csv", tmp_path)
