@@ -1,6 +1,6 @@
 """The kinds of value in the agent models' settings."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, dataclass_transform
 
 import pydantic
 from pydantic import Field
@@ -21,6 +21,7 @@ else:
     ModelMetaclass = type(Settings)
 
 
+@dataclass_transform(kw_only_default=True, field_specifiers=(Field,))
 class _Explained(ModelMetaclass):
     def __call__(cls, *args: Any, **values: Any) -> Any:
         try:
