@@ -36,7 +36,8 @@ def check(
     # An empty name asks for the table's only region, and is refused if it has several.
     results = read_regions(table_source(table), options.regions or [""], populations, **options.given())
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        encoding = "utf-8" if csv or sys.stdout.encoding == "ascii" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     found = {region: data for region, data in results.items() if isinstance(data, Dataset)}
     if csv and found:
         _print_csv(list(found.values()), several=len(results) > 1)

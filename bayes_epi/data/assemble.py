@@ -13,7 +13,7 @@ from bayes_epi.data.dataset import DAY, FLOWS, Dataset, Note, Series
 from bayes_epi.data.intervals import Interval, Remarks, clean, iso, row_lengths, span
 from bayes_epi.data.reports import RegionReports, Reports
 from bayes_epi.data.spec import SIGNALS, TableSpec
-from bayes_epi.data.totals import decide, shape, starts_outbreak
+from bayes_epi.data.totals import column_shape, decide, starts_outbreak
 from bayes_epi.data.vocabulary import meanings
 from bayes_epi.errors import InputError
 
@@ -108,7 +108,7 @@ def _usable(region: RegionReports, spec: TableSpec, window: Window, notes: list[
                 raise InputError(fault.text)
         filled = ~np.isnan(reports.values)
         if signal == HOSPITAL:
-            signal = "admissions" if shape(reports.values) == "cumulative" else "in_hospital"
+            signal = "admissions" if column_shape(reports) == "cumulative" else "in_hospital"
             if spec.signals and len(asked := {"admissions", "in_hospital"} & set(spec.signals)) == 1:
                 signal = asked.pop()
             elif signal not in region.signals and filled.any():

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,20 @@ from bayes_epi.data.dataset import DAY, Note
 from bayes_epi.data.dates import split_date, to_dates
 from bayes_epi.data.numbers import is_blank, is_number, to_numbers
 from bayes_epi.data.regions import RegionIndex, Rows
-from bayes_epi.data.reports import NEVER, Fault, Reports
+from bayes_epi.data.reports import NEVER, Falls, Fault, Reports
 from bayes_epi.data.spec import TableSpec
 from bayes_epi.data.table import Table
 from bayes_epi.data.timeline import find_timeline, version_column
 from bayes_epi.data.vocabulary import FALSE, TRUE, fold, meanings
 from bayes_epi.errors import InputError
+
+
+def _combine(keys: Sequence[NDArray[Any]], size: int) -> NDArray[np.int64]:
+    """A number below `size` for each row, equal where all keys are."""
+    codes = np.zeros(size, dtype=np.int64)
+    for key in keys:
+        codes = pd.factorize(codes * size + pd.factorize(key)[0])[0]
+    return codes
 
 
 class DatedTable:
@@ -76,10 +85,8 @@ class DatedTable:
         return rows
 
     def index(self, rows: Rows, taken: Sequence[int], status: int | None = None) -> RegionIndex:
-        slots = np.zeros(len(self.table.rows), dtype=np.int64)
         keys = [] if self.timeline.across else [self.timeline.days.view("i8"), self.versions.view("i8")]
-        for key in keys if status is None else [*keys, self.table.cells[:, status]]:
-            slots = pd.factorize(slots * len(slots) + pd.factorize(key)[0])[0]
+        slots = _combine(keys if status is None else [*keys, self.table.cells[:, status]], len(self.table.rows))
         free = [column for column in self.free if column not in taken and column != status]
         return RegionIndex(self.table, rows, slots, free, self.spec.region_column)
 
@@ -153,6 +160,28 @@ class DatedTable:
             weekly=any((timeline.numbered_weeks, timeline.week_starts, timeline.week_ends, self.spec.week_date)),
             faults=tuple(sorted(faults, key=lambda fault: fault.day)),
             notes=tuple(notes),
+        )
+
+    def falls(self, index: RegionIndex, rows: Rows, columns: Sequence[int]) -> Falls:
+        """Over every series in these rows and columns, or under the dates of a wide table."""
+        if self.timeline.across:
+            order = np.argsort(self.timeline.days)
+            values = self.numbers(None, True)[rows][:, order]
+            return Falls.of(np.repeat(rows, len(order)), np.tile(self.timeline.days[order], len(rows)), values.ravel())
+        places = [
+            c for c in index.labels if c == index.column or {"region", "person"} & set(meanings(self.table.header[c]))
+        ]
+        series = _combine([self.versions[rows].view("i8"), *(self.table.cells[rows, c] for c in places)], len(rows))
+        days = self.timeline.days[rows]
+        order = np.lexsort((days, series))
+        series, days, rows = series[order], days[order], rows[order]
+        twins = (series[1:] == series[:-1]) & (days[1:] == days[:-1])
+        single = ~(np.append(twins, False) | np.append(False, twins))[: len(rows)]
+        series, days, rows = series[single], days[single], rows[single]
+        return Falls.of(
+            np.concatenate([series + place * len(single) for place in range(len(columns))]),
+            np.tile(np.maximum(self._last_days(days), self.versions[rows]), len(columns)),
+            np.concatenate([self.numbers(column, True)[rows] for column in columns]),
         )
 
     def _last_days(self, days: NDArray[np.datetime64]) -> NDArray[np.datetime64]:

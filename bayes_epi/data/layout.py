@@ -15,7 +15,7 @@ from bayes_epi.data.extract import DatedTable
 from bayes_epi.data.numbers import is_blank, mostly_numbers
 from bayes_epi.data.populations import population_column
 from bayes_epi.data.regions import Rows, Selection, region_key
-from bayes_epi.data.reports import NEVER, RegionReports, Reports
+from bayes_epi.data.reports import NEVER, Falls, RegionReports, Reports
 from bayes_epi.data.spec import TableSpec
 from bayes_epi.data.table import Table
 from bayes_epi.data.timeline import holds_dates
@@ -64,6 +64,7 @@ class Layout:
         self.places = self._event_columns(free) if self.line_list else self._find_signals()
         taken = [c for c in special if c is not None] + [c for place in self.places.values() for c in place.columns]
         self.index = self.dated.index(self.rows, taken + self.coded, self.status)
+        self._known_falls: dict[Place, Falls] = {}
         self.side_by_side = {} if self.index.column is not None or self.line_list else self._region_columns()
 
     @functools.cached_property
@@ -236,7 +237,19 @@ class Layout:
                 raise InputError(f"{self.table.name}: {' and '.join(place.statuses)} differ in dates, so have no sum.")
             reports = replace(reports, values=reports.values + part.values, faults=reports.faults + part.faults)
         label = " + ".join(place.statuses) or reports.label
-        return replace(reports, label=label, kind=self._kind(place), chosen=chosen)
+        return replace(reports, label=label, kind=self._kind(place), chosen=chosen, everywhere=self._falls(place))
+
+    def _falls(self, place: Place) -> Falls | None:
+        if len(self.regions) < 2:
+            return None
+        if self.side_by_side:
+            place = replace(place, columns=tuple(self.side_by_side.values()))
+        if place not in self._known_falls:
+            rows = self.rows
+            if self.status is not None and place.statuses:
+                rows = rows[self.table.cells[rows, self.status] == place.statuses[0]]
+            self._known_falls[place] = self.dated.falls(self.index, rows, place.columns)
+        return self._known_falls[place]
 
     def _kind(self, place: Place) -> str:
         """What names say of the counts. The "New" of a region's column, as in New York, says nothing."""

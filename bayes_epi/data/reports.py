@@ -21,6 +21,25 @@ class Fault:
 
 
 @dataclass(frozen=True, eq=False)
+class Falls:
+    """How often a column falls, over all regions. Each step from a positive value is dated by when it was known."""
+
+    steps: NDArray[np.datetime64]
+    falls: NDArray[np.datetime64]
+
+    @classmethod
+    def of(cls, series: NDArray[np.int64], days: NDArray[np.datetime64], values: NDArray[np.float64]) -> "Falls":
+        """From cells in order of series, then of date."""
+        filled = np.isfinite(values)
+        series, days, values = series[filled], days[filled], values[filled]
+        step = (series[1:] == series[:-1]) & (values[:-1] > 0)
+        return cls(np.sort(days[1:][step]), np.sort(days[1:][step & (values[1:] < values[:-1])]))
+
+    def until(self, day: np.datetime64) -> "Falls":
+        return Falls(*(days[: days.searchsorted(day, "right")] for days in (self.steps, self.falls)))
+
+
+@dataclass(frozen=True, eq=False)
 class Reports:
     """Values (NaN for a blank) in order of date, then of version."""
 
@@ -38,6 +57,7 @@ class Reports:
     """Whether the table says that each row is a week."""
     faults: tuple[Fault, ...] = ()
     notes: tuple[Note, ...] = ()
+    everywhere: Falls | None = None
 
     def known(self, end: np.datetime64 | None, as_of: np.datetime64 | None) -> "Reports":
         """The latest version of each row up to `end`, as published by `as_of`."""
@@ -48,7 +68,9 @@ class Reports:
         at = at[np.append(self.days[at][1:] != self.days[at][:-1], True)[: len(at)]]
         days, versions = self.days[at], self.versions[at]
         faults = tuple(fault for fault in self.faults if (versions[days == fault.day] == fault.version).any())
-        return replace(self, days=days, versions=versions, values=self.values[at], rows=self.rows[at], faults=faults)
+        cut = replace(self, days=days, versions=versions, values=self.values[at], rows=self.rows[at], faults=faults)
+        edges = [edge for edge in (end, as_of) if edge is not None]
+        return replace(cut, everywhere=self.everywhere.until(min(edges))) if self.everywhere and edges else cut
 
 
 @dataclass(frozen=True, eq=False)

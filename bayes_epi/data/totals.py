@@ -9,6 +9,8 @@ from bayes_epi.data.dataset import Note
 from bayes_epi.data.reports import Reports
 from bayes_epi.errors import InputError
 
+_ONLY_RISES = " only rises, so was read as running totals. Give --incident if it holds new counts."
+
 
 def shape(values: NDArray[np.float64]) -> str:
     """What the numbers alone show: "cumulative", "new", "rising" (likelier cumulative), "unclear" or "empty"."""
@@ -29,9 +31,18 @@ def shape(values: NDArray[np.float64]) -> str:
     return "rising" if growing or steps < 10 else "cumulative"
 
 
+def column_shape(reports: Reports) -> str:
+    """The shape of a region's numbers, unless the column's other regions settle it."""
+    own, whole = shape(reports.values), reports.everywhere
+    if whole is None or len(whole.steps) < max(50, 2 * int(np.count_nonzero(reports.values > 0))):
+        return own
+    share = len(whole.falls) / len(whole.steps)
+    return "cumulative" if share < 0.05 else "new" if share > 0.2 else own
+
+
 def decide(flows: Mapping[str, Reports], cumulative: bool | None, notes: list[Note]) -> dict[str, bool]:
     """For each signal, whether it is cumulative: by the user's word, the column's name, then its numbers."""
-    shapes = {signal: shape(reports.values) for signal, reports in flows.items()}
+    shapes = {signal: column_shape(reports) for signal, reports in flows.items()}
     plain = {shapes[signal] for signal, reports in flows.items() if reports.kind in ("", "total")}
     decided = {}
     for signal, reports in flows.items():
@@ -46,6 +57,11 @@ def decide(flows: Mapping[str, Reports], cumulative: bool | None, notes: list[No
                 notes.append(Note("", signal, f"{name} was read as new counts, but hardly falls. See --cumulative."))
         elif seen in ("cumulative", "new"):
             decided[signal] = seen == "cumulative"
+            if {seen, shape(reports.values)} == {"cumulative", "new"}:
+                text = f"{name} was read as {seen} counts as in the other regions, but does not look so here."
+                notes.append(Note("", signal, f"{text} See --cumulative and --incident."))
+            elif seen == "cumulative" and not kind and shape(reports.values) == "rising":
+                notes.append(Note("", signal, name + _ONLY_RISES))
         elif kind == "total" and seen != "empty":
             decided[signal] = True
         elif len(clear := plain & {"cumulative", "new"}) == 1:
@@ -55,8 +71,7 @@ def decide(flows: Mapping[str, Reports], cumulative: bool | None, notes: list[No
         elif "rising" in plain or seen == "empty":
             decided[signal] = "rising" in plain
             if seen == "rising":
-                text = f"{name} only rises, so was read as running totals. Give --incident if it holds new counts."
-                notes.append(Note("", signal, text))
+                notes.append(Note("", signal, name + _ONLY_RISES))
         else:
             raise InputError(
                 f"{reports.file}: {name} could hold running totals or new counts. "

@@ -124,3 +124,15 @@ def test_the_kind_of_count_is_inferred_noted_or_asked(daily):
 def test_impossible_counts_and_windows(daily, values, options, message):
     with pytest.raises(InputError, match=message):
         daily(values, **options)
+
+
+@pytest.mark.parametrize(("end", "counts"), [("2021-03-30", [2, 3, 8, 20]), ("2021-03-04", None)])
+def test_other_regions_settle_the_kind_of_count_but_only_up_to_the_end(end, counts):
+    days = pd.date_range("2021-03-01", periods=30)
+    others = [pd.DataFrame({"date": days, "state": name, "cases": (STEADY * 5)[:30]}) for name in "BCD"]
+    table = pd.concat([pd.DataFrame({"date": days[:4], "state": "A", "cases": [2, 3, 8, 20]}), *others])
+    if counts:
+        assert read(table, region="A", end=end).series["cases"].count.tolist() == counts
+    else:
+        with pytest.raises(InputError, match="--cumulative or --incident"):
+            read(table, region="A", end=end)
