@@ -1,0 +1,112 @@
+"""Lay out a tape: slots for values, and the instructions that fill them."""
+
+import ctypes
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from bayes_epi.engine.tape.machine import batch_routine, gradient_routine
+from bayes_epi.engine.tape.schedule import Instruction, assemble
+
+_ADDRESS = ctypes.c_void_p
+
+
+class Unsupported(NotImplementedError):
+    """The graph has an op that a tape cannot hold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """An array that depends on the inputs, as the slot of each element. Indexing and reshaping it are free."""
+
+    slots: NDArray[np.int64]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.slots.shape
+
+
+class Tape:
+    """Inputs take the first slots, results follow, and constants count down from -1.
+
+    Operands are Values or plain arrays. After `finish`, the tape can be run from any number of threads.
+    """
+
+    def __init__(self, shapes: Sequence[tuple[int, ...]]) -> None:
+        self._slots = self._constant_count = 0
+        self._instructions: list[Instruction] = []
+        self._constants: list[Any] = []
+        self.inputs = [self.allocate(shape) for shape in shapes]
+        self.size = self._slots
+
+    def allocate(self, shape: tuple[int, ...]) -> Value:
+        size = math.prod(shape)
+        self._slots += size
+        return Value(np.arange(self._slots - size, self._slots).reshape(shape))
+
+    def slots(self, operand: Any) -> NDArray[np.int64]:
+        if isinstance(operand, Value):
+            return operand.slots
+        array = np.asarray(operand, dtype=float)
+        # A constant is stored once along any axis on which it repeats.
+        kept = array[tuple(slice(1) if stride == 0 else slice(None) for stride in array.strides)]
+        self._constants.append(np.ravel(kept))
+        self._constant_count += kept.size
+        own = np.arange(kept.size).reshape(kept.shape)
+        return np.broadcast_to(kept.size - self._constant_count - 1 - own, array.shape)
+
+    def _emit(self, name: str, shape: tuple[int, ...], operands: Sequence[Any], **details: Any) -> Value:
+        first, out = self._slots, self.allocate(shape)
+        self._instructions.append(Instruction(name, first, out.slots.size, [x.ravel() for x in operands], **details))
+        return out
+
+    def apply(self, name: str, *operands: Any) -> Value:
+        """An elementwise instruction, with broadcasting."""
+        indices = np.broadcast_arrays(*map(self.slots, operands))
+        for kept, other in ((0, 1), (1, 0))[: {"Add": 2, "Mul": 2, "Sub": 1, "TrueDiv": 1}.get(name, 0)]:
+            if not isinstance(operands[other], Value) and np.all(operands[other] == int(name in ("Mul", "TrueDiv"))):
+                return Value(indices[kept])
+        return self._emit(name, indices[0].shape, indices)
+
+    def linear(self, matrix: Any, operand: Value) -> Value:
+        """A constant matrix times each vector along the operand's last axis."""
+        matrix = sparse.csr_array(matrix, copy=True)
+        matrix.eliminate_zeros()
+        rows = operand.slots.reshape(-1, operand.shape[-1])
+        terms = {"lengths": np.tile(np.diff(matrix.indptr), len(rows)), "weights": np.tile(matrix.data, len(rows))}
+        return self._emit("Linear", (*operand.shape[:-1], matrix.shape[0]), [rows[:, matrix.indices]], **terms)
+
+    def call(self, forward: Any, reverse: Any, operands: Sequence[Any], shape: tuple[int, ...], *sizes: int) -> Value:
+        """Run two C routines (machine.ROUTINE). Their arguments are the first slot of a contiguous copy of each
+        operand, the first slot of the result, then `sizes`. The reverse one adds to the operands' gradients."""
+        copies = [self.apply("Identity", operand).slots for operand in operands]
+        return self._emit("Call", shape, copies, routines=(forward.address, reverse.address), sizes=sizes)
+
+    def finish(self, outputs: Sequence[Any]) -> None:
+        wanted = [self.slots(output) for output in outputs]
+        self._shapes = [slots.shape for slots in wanted]
+        flat = np.concatenate([slots.ravel() for slots in wanted])
+        arrays, used = assemble(self._instructions, flat, self.size, self._slots, self._constant_count)
+        self._arrays = [*arrays, np.concatenate([np.zeros(0), *self._constants])]
+        counts = [self.size, self._constant_count, used, len(arrays[0]), len(flat)]
+        self.header = np.array(counts + [array.ctypes.data for array in self._arrays], dtype=np.int64)
+
+    def run(self, inputs: NDArray[np.float64]) -> list[NDArray[np.float64]]:
+        """Each output as [draw, ...], from inputs[draw, size]."""
+        inputs = np.ascontiguousarray(inputs, dtype=float).reshape(len(inputs), self.size)
+        results = np.empty((len(inputs), self.header[4]))
+        routine = ctypes.CFUNCTYPE(None, ctypes.c_int64, *[_ADDRESS] * 3)(batch_routine().address)
+        routine(len(inputs), inputs.ctypes.data, results.ctypes.data, self.header.ctypes.data)
+        parts = np.split(results, np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])[:-1], axis=1)
+        return [part.reshape(len(inputs), *shape) for part, shape in zip(parts, self._shapes, strict=True)]
+
+    @cached_property
+    def gradient_address(self) -> int:
+        """The C function for the first output and its gradient. Its last argument is the address of `header`."""
+        return gradient_routine().address

@@ -1,0 +1,84 @@
+"""Order a tape's instructions so that those of one kind which do not depend on each other run as one."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.engine.tape.machine import CODES
+
+
+@dataclass(eq=False)
+class Instruction:
+    """Fills `size` slots from `first`. A Linear one has `lengths` terms for each, with `weights`; a Call has
+    `routines` (two addresses) and `sizes`."""
+
+    name: str
+    first: int
+    size: int
+    operands: Sequence[NDArray[np.int64]]
+    lengths: Any = None
+    weights: Any = None
+    routines: tuple[int, ...] = ()
+    sizes: tuple[int, ...] = ()
+
+
+@dataclass
+class _Pool:
+    """Arrays laid end to end."""
+
+    dtype: type
+    parts: list[Any] = field(default_factory=list)
+    size: int = 0
+
+    def add(self, *arrays: Any) -> int:
+        start = self.size
+        self.parts += arrays
+        self.size += sum(map(len, arrays))
+        return start
+
+    def array(self) -> NDArray[Any]:
+        return np.concatenate([np.zeros(0, int), *self.parts]).astype(self.dtype)
+
+
+def _groups(instructions: Sequence[Instruction], wanted: NDArray[np.int64], span: int) -> list[list[Instruction]]:
+    """The instructions that `wanted` needs, by how many steps follow them. Constants index from the end."""
+    height = np.zeros(span, dtype=np.int64)
+    height[wanted] = 1
+    groups = defaultdict(list)
+    for number, step in reversed(list(enumerate(instructions))):
+        if level := int(height[step.first : step.first + step.size].max(initial=0)):
+            for operand in step.operands:
+                height[operand] = np.maximum(height[operand], level + 1)
+            varies = tuple(bool(operand.max(initial=-1) >= 0) for operand in step.operands)
+            groups[-level, step.name, varies, number if step.name == "Call" else 0].append(step)
+    return [groups[key] for key in sorted(groups)]
+
+
+def assemble(
+    instructions: Sequence[Instruction], wanted: NDArray[np.int64], inputs: int, slots: int, constants: int
+) -> tuple[list[NDArray[Any]], int]:
+    """The program, index, weights, call arguments and output slots, renumbered; and the number of slots in use."""
+    place = np.r_[np.arange(slots), np.arange(-constants, 0)]
+    index, weights, arguments = _Pool(np.int32), _Pool(np.float64), _Pool(np.int64)
+    program, used = [], inputs
+    for group in _groups(instructions, wanted, slots + constants):
+        lead, first = group[0], used
+        operands = [place[np.concatenate(parts)] for parts in zip(*(step.operands for step in group), strict=True)]
+        for step in group:
+            place[step.first : step.first + step.size] = np.arange(used, used + step.size)
+            used += step.size
+        if lead.name == "Call":
+            fields = [arguments.add([*lead.routines, *(operand[0] for operand in operands), first, *lead.sizes])]
+        elif lead.name == "Linear":
+            starts = np.r_[0, np.cumsum(np.concatenate([step.lengths for step in group]))]
+            fields = [index.add(starts), index.add(operands[0]), weights.add(*(step.weights for step in group))]
+        else:
+            fields = [index.add(operand) for operand in operands]
+        varies = sum(1 << side for side, operand in enumerate(operands[:2]) if operand.max(initial=-1) >= 0)
+        program.append((CODES[lead.name], first, used - first, *(fields + fields[:1] * 2)[:3], varies))
+    arrays = [np.array(program, dtype=np.int64), index.array(), weights.array(), arguments.array()]
+    return [*arrays, place[wanted].astype(np.int32)], used

@@ -1,0 +1,14 @@
+"""How many threads or worker processes to use."""
+
+import os
+
+from bayes_epi.errors import InputError
+
+
+def thread_count() -> int:
+    """BAYES_EPI_THREADS, or else the cores that this process may use."""
+    if text := os.environ.get("BAYES_EPI_THREADS"):
+        if not text.isdecimal() or int(text) < 1:
+            raise InputError(f"BAYES_EPI_THREADS is {text!r}; it must be a whole number, 1 or more.")
+        return int(text)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
