@@ -1,0 +1,110 @@
+"""Charts and tables as plain data. Any layer can describe one; only `report` draws them."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel, ConfigDict
+
+BAND_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class _Plain(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants", defer_build=True)
+
+
+class Trace(_Plain):
+    """`x` holds numbers or ISO dates; for intervals, names. `y` is one row, or a row for each of BAND_LEVELS."""
+
+    style: Literal["band", "intervals", "line", "points", "level"]
+    label: str
+    x: list[float] | list[str]
+    y: list[list[float]]
+
+
+def _listed(x: ArrayLike) -> list[Any]:
+    values = np.asarray(x)
+    return (values.astype("datetime64[D]").astype(str) if values.dtype.kind == "M" else values).tolist()
+
+
+def band(label: str, x: ArrayLike, draws: ArrayLike) -> Trace:
+    """The median with 50% and 90% bands, from draws[draw, x]."""
+    return Trace(
+        style="band", label=label, x=_listed(x), y=np.quantile(np.asarray(draws), BAND_LEVELS, axis=0).tolist()
+    )
+
+
+def intervals(label: str, names: Sequence[str], draws: ArrayLike) -> Trace:
+    """One horizontal interval for each name, from draws[draw, name]."""
+    return band(label, names, draws).model_copy(update={"style": "intervals"})
+
+
+def line(label: str, x: ArrayLike, y: ArrayLike) -> Trace:
+    return Trace(style="line", label=label, x=_listed(x), y=[_listed(y)])
+
+
+def points(label: str, x: ArrayLike, y: ArrayLike) -> Trace:
+    return Trace(style="points", label=label, x=_listed(x), y=[_listed(y)])
+
+
+def level(label: str, value: float) -> Trace:
+    """A dashed reference line."""
+    return Trace(style="level", label=label, x=[], y=[[value]])
+
+
+class Panel(_Plain):
+    y_label: str
+    traces: list[Trace]
+    x_label: str = ""
+    title: str = ""
+    log: bool = False
+    percent: bool = False
+
+
+class Chart(_Plain):
+    """`name` is what `run.plot` takes."""
+
+    name: str
+    title: str
+    caption: str
+    panels: list[Panel]
+    same_scale: bool = False
+
+
+class Table(_Plain):
+    title: str
+    caption: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+Exhibit = Chart | Table
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To `digits` significant figures, with thousands marks and no exponent."""
+    if not np.isfinite(value) or value == 0:
+        return f"{value:g}"
+    decimals = digits - 1 - int(np.floor(np.log10(abs(value))))
+    text = f"{round(float(value), decimals):,.{max(decimals, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def amount(value: float) -> str:
+    """A large number in words: 4.7 million."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{number(value / size)} {word}"
+    return number(value)
+
+
+def share(value: float) -> str:
+    """A percentage that does not round a small chance to none, or a large one to certainty."""
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+
+
+def estimate(draws: ArrayLike) -> str:
+    """The median and its 90% interval."""
+    low, middle, high = map(number, np.quantile(np.asarray(draws), [0.05, 0.5, 0.95]))
+    return f"{middle} ({low} to {high})"

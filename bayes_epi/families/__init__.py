@@ -1,0 +1,1 @@
+"""Model families: dynamics, priors and observation parts, one folder each."""

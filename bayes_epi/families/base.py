@@ -1,0 +1,132 @@
+"""The one interface through which inference, forecasts, policies and reports see a model family."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_epi import limits
+from bayes_epi.data.dataset import Dataset, Note
+from bayes_epi.errors import InputError
+from bayes_epi.exhibits import Exhibit
+from bayes_epi.families.world import World
+from bayes_epi.observation.reports import Dates, Reports
+from bayes_epi.priors import Parameter, PriorLike, Priors
+from bayes_epi.settings import Settings
+
+Draws = Mapping[str, NDArray[Any]]
+"""Posterior variables with chains joined: the first axis is the draw."""
+
+
+def flatten(group: Any) -> dict[str, NDArray[Any]]:
+    return {str(name): array.values.reshape(-1, *array.shape[2:]) for name, array in group.data_vars.items()}
+
+
+class Family(ABC):
+    """A model bound to its data. A subclass needs `name`, `parameters`, `build` and `project`; the rest is optional."""
+
+    name: ClassVar[str]
+    parameters: ClassVar[Sequence[Parameter]]
+    Options: ClassVar[type[Settings]] = Settings
+    """The study file's [options] section."""
+    joint: ClassVar[bool] = False
+    """Whether several regions make one model, rather than one model each."""
+    needs_data: ClassVar[bool] = True
+    forecasts: ClassVar[bool] = True
+
+    reports: Reports
+    """Set by `build`. A family that observes its counts in another way overrides `observations` and `predict`."""
+
+    def __init__(
+        self,
+        datasets: Sequence[Dataset],
+        options: Any,
+        priors: Mapping[str, PriorLike] | None = None,
+        tables: Mapping[str, pd.DataFrame] | None = None,
+    ) -> None:
+        for dataset in datasets:
+            limits.enforce(len(dataset.dates), limits.DAYS, "days of data", "Choose a window with start and end.")
+            if dataset.population is None:
+                raise InputError(
+                    f"The population of {dataset.region or 'the region'} is needed. Give --population N on the "
+                    "command line, or population in Python or in the study file's [data] section."
+                )
+        self.datasets, self.options, self.tables = tuple(datasets), options, dict(tables or {})
+        self.priors = Priors(self.parameters, priors)
+        self.notes: list[Note] = []
+        with pm.Model(check_bounds=False, model=None) as self.pymc:
+            self.build()
+
+    @property
+    def data(self) -> Dataset:
+        return self.datasets[0]
+
+    @classmethod
+    def read_tables(cls, options: Any, folder: Path | None) -> dict[str, pd.DataFrame]:
+        """Side tables that the options name, relative to `folder`. They are saved with the run, and read only once."""
+        return {}
+
+    @abstractmethod
+    def build(self) -> None:
+        """Add variables to the enclosing `pm.Model`. May replace `options` with a fully resolved copy."""
+
+    def start(self) -> Mapping[str, ArrayLike]:
+        """Where sampling begins, for the free variables whose prior centre is a poor place."""
+        return {}
+
+    def shears(self) -> Mapping[str, Any]:
+        """For a free variable that the data pins only in sum with a function of others, that function.
+
+        The sampler then moves in the sum (on the variable's log or log-odds scale). The posterior is unchanged.
+        """
+        return {}
+
+    def sample(self, seed: int) -> xr.DataTree | None:
+        """A posterior from a method other than NUTS; None to use NUTS."""
+        return None
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        """`region`, `signal`, `first`, `date` and `count` for each element of the observed variable `counts`."""
+        return self.reports.table
+
+    def project(self, draws: Draws, days: int, rng: np.random.Generator) -> Mapping[str, NDArray[np.float64]]:
+        """Each signal's daily events [draw, day] after the data, if nobody changes course."""
+        raise InputError(f"The {self.name} model makes no forecasts.")
+
+    def background(self, draws: Draws) -> Mapping[str, NDArray[np.float64]]:
+        """Future daily reports [draw, 1] with no event behind them."""
+        return {}
+
+    def predict(
+        self, draws: Draws, windows: Mapping[tuple[str, str], tuple[Dates, Dates]], rng: np.random.Generator
+    ) -> dict[tuple[str, str], NDArray[Any]]:
+        """Future reports [draw, interval] for each (region, signal), over intervals given by first and last days."""
+        days = max((last[-1] - self.data.end).astype(int) for _, last in windows.values())
+        events, background = self.project(draws, max(int(days), 1), rng), self.background(draws)
+        return {
+            (region, signal): self.reports.predict(signal, events[signal], draws, *window, rng, background.get(signal))
+            for (region, signal), window in windows.items()
+        }
+
+    def world(self, draws: Draws, days: int, rng: np.random.Generator, beds: float | None) -> World | None:
+        """Futures under a choice of actions; None if the family has no actions. `beds` overrides the model's own."""
+        return None
+
+    def findings(self, draws: Draws) -> list[str]:
+        """A few plain sentences on the state of the epidemic."""
+        return []
+
+    def assumptions(self) -> list[str]:
+        """What a decision takes for granted, in plain sentences."""
+        return []
+
+    def exhibits(self, draws: Draws) -> list[Exhibit]:
+        """Charts and tables of what the model inferred."""
+        return []

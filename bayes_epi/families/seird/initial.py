@@ -1,0 +1,113 @@
+"""The hidden state before the first day, and where the data suggest that sampling should begin."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayes_epi.observation import Reports, detected_share
+from bayes_epi.observation.processes import knot_days
+from bayes_epi.observation.reports import spread_daily
+
+# Ceilings that keep the susceptible positive under any prior draw; they bend only what comes near them.
+_MOST_IMMUNE = 0.7
+_MOST_INFECTED = 0.5
+
+
+def severe_exit(p: Mapping[str, Any]) -> Any:
+    return p["severe_to_dead"] + (1 - p["severe_to_dead"]) * p["severe_to_recovered"]
+
+
+def reported_share(p: Mapping[str, Any], mild_testing: Any, severe_testing: Any, severity: Any) -> Any:
+    """The share of infections ever detected, while these rates hold."""
+    mild = detected_share(mild_testing, p["mild_to_resolved"])
+    return mild + (1 - mild) * severity * detected_share(severe_testing, severe_exit(p))
+
+
+def already_immune(p: Mapping[str, Any], share: Any, known: Mapping[str, Any]) -> Any:
+    ceiling = _MOST_IMMUNE * known["population"]
+    return ceiling * pt.tanh(known["earlier_cases"] * p["earlier_under_reporting"] / share / ceiling)
+
+
+def initial_state(p: Mapping[str, Any], first: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    """Compartments in the proportions of steady exponential growth at the first day's rates.
+
+    `first` holds the first day's inputs; `known` the population, the cases before the data and the lead in days.
+    """
+    onset, resolve = p["latent_to_mild"], p["mild_to_resolved"]
+    growth = (pt.sqrt((onset - resolve) ** 2 + 4 * first["transmission"] * onset * resolve) - onset - resolve) / 2
+    share = reported_share(p, first["mild_testing"], first["severe_testing"], first["severity"])
+
+    def stock(inflow: Any, exit_probability: Any) -> Any:
+        # inflow / (exit + growth), kept finite where the epidemic shrinks faster than the compartment empties.
+        ratio = 1 + growth / exit_probability
+        return 2 * inflow / exit_probability / (ratio + pt.sqrt(ratio**2 + 0.2))
+
+    latent = p["initial_detections"] / share * pt.exp(-pt.log1p(growth) * known["lead"]) / (onset + growth)
+    mild = onset * latent / (resolve + growth)
+    mild_hidden = onset * latent / (resolve + growth + (1 - resolve) * first["mild_testing"])
+    severe = stock(resolve * first["severity"] * mild, severe_exit(p)) * p["initial_severe_ratio"]
+    severe_hidden = severe * mild_hidden / mild * (1 - detected_share(first["severe_testing"], severe_exit(p)))
+    awaiting = stock(p["severe_to_dead"] * (severe - severe_hidden), p["death_to_reported"])
+
+    population, immune = known["population"], already_immune(p, share, known)
+    infected = latent + mild + severe + awaiting
+    scale = 1 / pt.sqrt(1 + (infected / (_MOST_INFECTED * (population - immune))) ** 2)
+    return {
+        "susceptible": population - immune - scale * infected,
+        "latent": scale * latent,
+        "mild_hidden": scale * mild_hidden,
+        "mild_detected": scale * (mild - mild_hidden),
+        "severe_hidden": scale * severe_hidden,
+        "severe_detected": scale * (severe - severe_hidden),
+        "recovered_hidden": immune,
+        "recovered_detected": 0.0,
+        "dead_hidden": 0.0,
+        "dead_awaiting_report": scale * awaiting,
+        "dead_reported": 0.0,
+        "open_cases": scale * stock(share * onset * latent, p["case_to_closed"]),
+    }
+
+
+def per_infection(typical: Mapping[str, float]) -> dict[str, float]:
+    """Each signal's daily value for one infection a day, most direct signal first."""
+    severity = typical["severity"]
+    share = reported_share(
+        typical, typical["mild_testing_probability"], typical["severe_testing_probability"], severity
+    )
+    return {
+        "cases": share,
+        "admissions": severity,
+        "active": share / typical["case_to_closed"],
+        "in_hospital": severity / severe_exit(typical),
+        "deaths": severity * typical["severe_to_dead"] / severe_exit(typical),
+    }
+
+
+def rough_log_infections(
+    reports: Reports, typical: Mapping[str, float], signal: str | None = None
+) -> NDArray[np.float64]:
+    """Log daily infections read straight off a smoothed signal: by default, the most direct one."""
+    yields = per_infection(typical)
+    signal = signal or next(name for name in yields if name in reports.series)
+    daily = pd.Series(spread_daily(reports.dataset, signal)).interpolate(limit_direction="both")
+    smooth = np.log(daily + 0.3).rolling(7, center=True, min_periods=1).median()
+    return smooth.rolling(5, center=True, min_periods=1).mean().to_numpy() - np.log(yields[signal])
+
+
+def rough_start(reports: Reports, typical: Mapping[str, float]) -> dict[str, Any]:
+    """Values of log R and severity that roughly reproduce the data."""
+    level = rough_log_infections(reports, typical)
+    knots = knot_days(len(reports.dates), 7, reports.lead) - reports.lead
+    before, after = (np.clip(knots + shift, 0, len(level) - 1) for shift in (-1, 10))
+    growth = np.expm1((level[after] - level[before]) / np.maximum(after - before, 3))
+    factors = [np.maximum(1 + growth / typical[name], 0.5) for name in ("latent_to_mild", "mild_to_resolved")]
+    log_r = np.log(factors[0] * factors[1])
+    start = {"initial_reproduction_number": np.exp(log_r[0]), "transmission_knots": log_r[1:]}
+    if severe_signals := [name for name in ("admissions", "in_hospital", "deaths") if name in reports.series]:
+        ratio = np.exp(rough_log_infections(reports, typical, severe_signals[0])).sum() / np.exp(level).sum()
+        start["severity"] = min(typical["severity"] * np.clip(ratio, 0.1, 10), max(typical["severity"], 0.5))
+    return start

@@ -1,0 +1,191 @@
+"""The SEIRD family as a PyMC model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayes_epi.data.dataset import Note
+from bayes_epi.engine import integrate
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.exhibits import Exhibit
+from bayes_epi.families.base import Draws, Family
+from bayes_epi.families.seird import futures, summary
+from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
+from bayes_epi.families.seird.initial import initial_state, per_infection, rough_log_infections, rough_start
+from bayes_epi.families.seird.options import ACTIONS, CASE_DELAYS, Options
+from bayes_epi.families.seird.parameters import PARAMETERS, PRESETS
+from bayes_epi.families.seird.ridges import ridges
+from bayes_epi.families.world import World
+from bayes_epi.observation import Reports, autoregression, covariate_effect, log_odds_process, serosurveys
+from bayes_epi.observation.calendar import guess_calendar, holiday_dates
+from bayes_epi.observation.linear import product
+from bayes_epi.observation.reports import spread_daily
+from bayes_epi.priors import Prior
+
+_CONSTANT = (
+    "latent_to_mild",
+    "mild_to_resolved",
+    "severe_to_recovered",
+    "severe_to_dead",
+    "no_bed_mortality",
+    "death_to_reported",
+    "initial_detections",
+    "initial_severe_ratio",
+    "earlier_under_reporting",
+)
+
+
+class Seird(Family):
+    name = "seird"
+    parameters = PARAMETERS
+    Options = Options
+
+    def build(self) -> None:
+        self._resolve()
+        reports, lead = self.reports, self.reports.lead
+        self.pymc.add_coords({"date": self.data.dates, "compartment": DYNAMICS.states})
+        p = {name: self.priors(name) for name in _CONSTANT}
+        if "active" in reports.series:
+            p["case_to_closed"] = self.priors("case_to_closed")
+        else:
+            p["case_to_closed"] = self.typical["case_to_closed"]
+        inputs = {"transmission": self._transmission(p), **self._testing(), "severity": self._log_odds("severity")}
+        known = {"population": self.data.population, "earlier_cases": self.data.before.get("cases", 0), "lead": lead}
+        known = {name: pm.Data(name, np.array(value, dtype=float)) for name, value in known.items()}
+        state = initial_state(p, {name: daily[0] for name, daily in inputs.items()}, known)
+        self._ridges = ridges(self.reports, self.typical, p, inputs, known, self.pymc["transmission_stretch"])
+        p["susceptible_at_start"] = pm.Deterministic("susceptible_at_start", state["susceptible"])
+        p |= {"beds": pm.Data("beds", np.array(self.options.beds or futures.UNLIMITED)), "restriction": 1.0}
+        path = integrate(DYNAMICS, p | state | inputs)
+
+        background = {}
+        if self.tests is not None:
+            background["cases"] = self.priors("false_positive_rate") * self.tests
+        reports.observe({signal: path[SIGNALS[signal]] for signal in reports.series}, self.priors, background)
+        if self.options.surveys:
+            serosurveys("survey", 1 - path["susceptible"] / known["population"], reports.dates, self.options.surveys)
+
+        effective = inputs["transmission"] * (path["susceptible"] + path["infections"]) / state["susceptible"]
+        daily = {f"daily_{name}": value for name, value in inputs.items()} | {"reproduction_number": effective}
+        for name, value in (daily | {name: path[name] for name in ("infections", "detections", "severe")}).items():
+            pm.Deterministic(name, value[lead:], dims="date")
+        pm.Deterministic("final_state", pt.stack([path[name][-1] for name in DYNAMICS.states]), dims="compartment")
+
+    def _resolve(self) -> None:
+        """Settle every option and default prior that depends on the preset or the data."""
+        options, dataset = self.options, self.data
+        covariates = list(map(str, dataset.covariates.columns))
+        for name in (*options.testing_covariates, *(options.transmission_covariates or ())):
+            if name not in covariates:
+                hint = suggest(name, covariates) or "Name it under covariates when reading the data."
+                raise InputError(f"The data has no covariate {name!r}. {hint}")
+        defaults: dict[str, Any] = {
+            "holidays": guess_calendar(dataset.region),
+            "transmission_covariates": tuple(name for name in covariates if name not in options.testing_covariates),
+        }
+        update = {name: value for name, value in defaults.items() if getattr(options, name) is None}
+        if options.preset in CASE_DELAYS and "cases" in dataset.series:
+            update["delays"] = {"cases": CASE_DELAYS[options.preset], **options.delays}
+        self.options = options = options.model_copy(update=update)
+        self.reports = Reports(dataset, tuple(SIGNALS), options.delays, options.incomplete, options.holidays)
+        self.levels = options.levels(self.reports.dates)
+        self.tests = None
+        if {"tests", "cases"} <= set(dataset.series):
+            self.tests = np.maximum(self._smoothed(pd.DataFrame(spread_daily(dataset, "tests")))[:, 0], 0.5)
+
+        for name, (prior, reason) in PRESETS[options.preset].items():
+            self.priors.set_default(name, prior, reason)
+        self.typical = {parameter.name: self.priors[parameter.name].prior.median for parameter in PARAMETERS}
+        detections = np.exp(rough_log_infections(self.reports, self.typical)[0]) * per_infection(self.typical)["cases"]
+        self.priors.set_default("initial_detections", Prior("LogNormal", median=float(f"{detections:.2g}"), sigma=1.5))
+        self._note_treatment()
+
+    def _note_treatment(self) -> None:
+        used = {*self.reports.series, *(() if self.tests is None else ("tests",))}
+        self.notes += [Note("", name, "Not used by this model.") for name in self.data.series if name not in used]
+        for day in holiday_dates(self.options.holidays, self.data.dates):
+            self.notes.append(Note(str(day), "", "Holiday: some reports are taken to come over the next fortnight."))
+        for date in self.options.restrictions or ():
+            if np.datetime64(date) > self.data.end:
+                self.notes.append(
+                    Note(str(date), "", "This change of restrictions is after the data, so it is not used.")
+                )
+        for signal, delay in self.options.incomplete.items():
+            since = self.data.series[signal].last[-1] - np.timedelta64(len(delay.pmf) - 2, "D")
+            self.notes.append(Note(str(since), signal, "Counts from this date on are treated as still incomplete."))
+
+    def _smoothed(self, daily: pd.DataFrame) -> NDArray[np.float64]:
+        """Centred weekly means on the model's dates, held level beyond the first and last whole weeks."""
+        filled = daily.interpolate(limit_direction="both")
+        means = filled.rolling(min(7, len(filled)), center=True).mean().ffill().bfill()
+        return np.pad(means.to_numpy(float), ((self.reports.lead, 0), (0, 0)), mode="edge")
+
+    def _covariates(self, target: str) -> Any:
+        if not (names := list(getattr(self.options, f"{target}_covariates"))):
+            return 0.0
+        self.pymc.add_coord(f"{target}_covariate", names)
+        coefficients = self.priors(f"{target}_coefficients", dims=f"{target}_covariate")
+        return covariate_effect(self._smoothed(self.data.covariates[names]), coefficients)
+
+    def _transmission(self, p: Mapping[str, Any]) -> Any:
+        """R among the people susceptible at the start."""
+        prior = self.priors
+        start = pt.log(prior("initial_reproduction_number"))
+        persistence, step = prior("transmission_persistence"), prior("transmission_step")
+        drift = autoregression("transmission", start, persistence, step, len(self.levels), lead=self.reports.lead)
+        # Counts pin down growth, not R. Stretching log R with the generation time lets that vary at equal growth.
+        typical = 1 / self.typical["latent_to_mild"] + 1 / self.typical["mild_to_resolved"]
+        stretch = pm.Deterministic("generation_time", 1 / p["latent_to_mild"] + 1 / p["mild_to_resolved"]) / typical
+        pm.Deterministic("transmission_stretch", stretch)
+        pm.Deterministic("final_drift", drift[-1])
+        # Centred on the window, so a level that never changed leaves its effect at the prior.
+        in_force = (self.levels[:, None] >= np.arange(1, len(ACTIONS))).astype(float)
+        cuts = pt.log1p(-pt.stack([prior("partial_restriction_effect"), prior("full_restriction_effect")]))
+        restrictions = product(in_force - in_force.mean(axis=0), cuts)
+        return pt.exp(stretch * drift + restrictions + self._covariates("transmission"))
+
+    def _log_odds(self, name: str, suffix: str = "", shift: Any = 0.0) -> Any:
+        start, step = self.priors(name + suffix), self.priors(f"{name}_step")
+        return log_odds_process(name, start, step, len(self.levels), futures.KNOT_DAYS[name], self.reports.lead, shift)
+
+    def _testing(self) -> dict[str, Any]:
+        """The daily chances of a positive test."""
+        shift, sensitivity = self._covariates("testing"), 1.0
+        if self.tests is not None:
+            shift += self.priors("test_volume_elasticity") * np.log(self.tests / self.tests.mean())
+            sensitivity = 1 - self.priors("false_negative_rate")
+        return {
+            "mild_testing": sensitivity * self._log_odds("mild_testing", "_probability", shift),
+            "severe_testing": sensitivity * self._log_odds("severe_testing", "_probability"),
+        }
+
+    def start(self) -> Mapping[str, Any]:
+        return rough_start(self.reports, self.typical)
+
+    def shears(self) -> Mapping[str, Any]:
+        return self._ridges
+
+    def project(self, draws: Draws, days: int, rng: np.random.Generator) -> Mapping[str, NDArray[np.float64]]:
+        simulator = futures.simulator(draws, days, rng, self.options.beds, level=None)
+        series = simulator.run([SIGNALS[signal] for signal in self.reports.series])
+        return {signal: series[SIGNALS[signal]] for signal in self.reports.series}
+
+    def background(self, draws: Draws) -> Mapping[str, NDArray[np.float64]]:
+        return {} if self.tests is None else {"cases": draws["false_positive_rate"][:, None] * self.tests[-1]}
+
+    def world(self, draws: Draws, days: int, rng: np.random.Generator, beds: float | None) -> World:
+        return futures.SeirdWorld(self.reports, draws, days, rng, beds or self.options.beds, int(self.levels[-1]))
+
+    def findings(self, draws: Draws) -> list[str]:
+        return summary.findings(self.data, draws)
+
+    def assumptions(self) -> list[str]:
+        return summary.assumptions(self.options, self.levels)
+
+    def exhibits(self, draws: Draws) -> list[Exhibit]:
+        return summary.exhibits(self.data, draws)

@@ -1,0 +1,53 @@
+"""The [options] section of a SEIRD study."""
+
+import datetime
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, field_validator
+
+from bayes_epi.families.world import Action
+from bayes_epi.observation import Delay, Survey
+from bayes_epi.settings import Settings
+
+ACTIONS = (Action("no restrictions", 0.0), Action("partial restrictions", 0.5), Action("full restrictions", 1.0))
+Signal = Literal["cases", "deaths", "admissions", "in_hospital", "active"]
+CASE_DELAYS = {"covid19": Delay(mean=3, sd=2), "influenza": Delay(mean=2, sd=1.5)}
+
+
+class Options(Settings):
+    preset: Literal["covid19", "influenza", "ebola", "paper"] = Field(
+        default="covid19", description="Which priors to start from."
+    )
+    beds: float | None = Field(default=None, gt=0, description="Hospital beds for this disease; unlimited if left out.")
+    restrictions: dict[datetime.date, Literal[0, 1, 2]] | None = Field(
+        default=None,
+        description="The level (0 none, 1 partial, 2 full) throughout, or a table of the dates when it changed.",
+    )
+    delays: dict[Signal, Delay] = Field(default={}, description="From event to report, by signal.")
+    incomplete: dict[Signal, Delay] = Field(
+        default={}, description="For counts filed under the date of the event: the delay with which they arrive."
+    )
+    holidays: str | tuple[datetime.date, ...] | None = Field(
+        default=None, description="A country code or dates. If left out, US holidays for a US state and none elsewhere."
+    )
+    testing_covariates: tuple[str, ...] = Field(default=(), description="Covariates that drive testing.")
+    transmission_covariates: tuple[str, ...] | None = Field(
+        default=None, description="Covariates that drive transmission; if left out, all that do not drive testing."
+    )
+    surveys: tuple[Survey, ...] = Field(default=(), description="Seroprevalence surveys.")
+
+    @field_validator("restrictions", mode="before")
+    @classmethod
+    def _constant_level(cls, value: Any) -> Any:
+        if isinstance(value, int) and value not in range(len(ACTIONS)):
+            raise ValueError(f"the level must be 0 (none), 1 (partial) or 2 (full), not {value}.")
+        return {datetime.date(1900, 1, 1): value} if isinstance(value, int) else value
+
+    def levels(self, dates: NDArray[np.datetime64]) -> NDArray[np.int64]:
+        """The level on each date; 0 before the first change."""
+        levels = np.zeros(len(dates), dtype=np.int64)
+        for date, level in sorted((self.restrictions or {}).items()):
+            levels[dates >= np.datetime64(date)] = level
+        return levels

@@ -1,0 +1,83 @@
+"""What a SEIRD fit found, in sentences and charts."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.data.dataset import Dataset
+from bayes_epi.exhibits import Chart, Exhibit, Panel, band, estimate, level, line, number, points, share
+from bayes_epi.families.base import Draws
+from bayes_epi.families.seird.options import ACTIONS, Options
+
+SMALL_OUTBREAK = 10
+"""Daily infections under which chance in the epidemic itself, which the fit leaves out, starts to matter."""
+
+
+def findings(dataset: Dataset, draws: Draws) -> list[str]:
+    r = draws["reproduction_number"][:, -1]
+    infections = draws["infections"]
+    lines = [
+        f"On {dataset.end}, R was {estimate(r)}; the chance that infections were growing is {share(np.mean(r > 1))}.",
+        f"There were {estimate(infections[:, -1])} new infections that day.",
+        f"Since {dataset.start} there were {estimate(infections.sum(axis=1) / draws['detections'].sum(axis=1))} "
+        "infections for each one detected.",
+    ]
+    if (typical := float(np.median(infections))) < SMALL_OUTBREAK:
+        lines.append(
+            f"Caution: this is a small outbreak, typically {number(typical, 2)} infections a day. The fit follows "
+            "average flows between compartments, so its intervals for infections and R may be too narrow."
+        )
+    return lines
+
+
+def assumptions(options: Options, levels: NDArray[np.int64]) -> list[str]:
+    now = ACTIONS[levels[-1]].name
+    given = (
+        "No history of restrictions was given, so the data is taken to end"
+        if options.restrictions is None
+        else "The data ends"
+    )
+    lines = [
+        f"{given} under {now}. Each policy moves R from its last fitted value. Unlike in the forecast, R does not "
+        "drift back to 1 by itself, as that drift is the reaction which is being decided."
+    ]
+    if len(set(levels)) == 1:
+        lines.append("Restrictions never changed in the data, so what they achieve comes from the priors alone.")
+    if not options.surveys:
+        lines.append("Without a seroprevalence survey, the level of under-reporting comes mostly from the priors.")
+    return lines
+
+
+def exhibits(dataset: Dataset, draws: Draws) -> list[Exhibit]:
+    dates = dataset.dates
+    hidden = [band("All infections", dates, draws["infections"]), band("Detected", dates, draws["detections"])]
+    if cases := dataset.series.get("cases"):
+        hidden.append(points("Reported cases", cases.last, cases.count / cases.days))
+    testing = [band(kind.capitalize(), dates, draws[f"daily_{kind}_testing"]) for kind in ("mild", "severe")]
+    truth = {name: [line("Simulated truth", dates, values)] for name, values in dataset.truth.items()}
+    hidden += truth.get("infections", [])
+    testing += truth.get("daily_mild_testing", [])
+    r = [band("R", dates, draws["reproduction_number"]), *truth.get("reproduction_number", []), level("No growth", 1)]
+    severity = [band("Severity", dates, draws["daily_severity"])]
+    return [
+        Chart(
+            name="infections",
+            title="Hidden and reported infections",
+            caption="Infections are dated by when they happened, so they run ahead of the reports.",
+            panels=[Panel(y_label="People a day", traces=hidden)],
+        ),
+        Chart(
+            name="reproduction_number",
+            title="R over time",
+            caption="How many people each case infects. The last week or two rest on few reports.",
+            panels=[Panel(y_label="R", traces=r)],
+        ),
+        Chart(
+            name="testing_probability",
+            title="Testing probability and severity",
+            caption="The daily chance that an undetected case tests positive, and the share that turn severe.",
+            panels=[
+                Panel(y_label="Tested each day", traces=testing, percent=True),
+                Panel(y_label="Become severe", traces=severity, percent=True),
+            ],
+        ),
+    ]

@@ -1,0 +1,187 @@
+"""From daily events to reported counts. One operator serves fitting, predictive checks and forecasts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy import linalg, sparse
+
+from bayes_epi.data.dataset import DAY, STOCKS, Dataset
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.observation.calendar import Holidays, deferral
+from bayes_epi.observation.counts import RobustCounts, draw_counts
+from bayes_epi.observation.delay import Delay
+from bayes_epi.observation.linear import product
+from bayes_epi.priors import Parameter, Prior, Priors
+
+Dates = NDArray[np.datetime64]
+_FLOOR = 1e-6
+_WEEKDAY_CONTRASTS = linalg.helmert(7).T
+_NOISE = {"cases": 0.25, "deaths": 0.3, "admissions": 0.2, "recovered": 0.5, "in_hospital": 0.07, "active": 0.1}
+
+PARAMETERS = (
+    *(
+        Parameter(
+            f"{signal}_noise",
+            Prior("LogNormal", median=noise, sigma=0.4),
+            f"Scatter of one day's {signal.replace('_', ' ')} beyond chance, as a share of the mean",
+            "A census of people changes little from day to day."
+            if signal in STOCKS
+            else "Reports arrive in batches; a week's total scatters less, by the root of seven.",
+        )
+        for signal, noise in _NOISE.items()
+    ),
+    *(
+        Parameter(
+            f"{signal}_weekday",
+            Prior("Normal", mu=0, sigma=0.4),
+            f"Six contrasts between the weekdays' log rates of reported {signal}",
+            "Weekend counts of half the weekday ones are common.",
+        )
+        for signal in _NOISE
+        if signal not in STOCKS
+    ),
+    Parameter(
+        "outlier_share",
+        Prior("LogitNormal", median=0.02, sigma=0.5),
+        "Share of reports that are dumps or errors",
+        "Most long series have a few.",
+        may_be_zero=True,
+    ),
+    Parameter(
+        "holiday_deferral",
+        Prior("LogitNormal", median=0.4, sigma=0.6),
+        "Share of the reports of a holiday and the day after that come late",
+        "Some offices close and some do not.",
+        may_be_zero=True,
+    ),
+)
+
+
+def interval_sums(dates: Dates, first: Dates, last: Dates) -> sparse.csr_array:
+    """[interval, day]: ones on the days that each interval covers."""
+    lengths = (last - first) // DAY + 1
+    starts = np.r_[0, np.cumsum(lengths)]
+    columns = np.arange(starts[-1]) + np.repeat((first - dates[0]) // DAY - starts[:-1], lengths)
+    return sparse.csr_array((np.ones(starts[-1]), columns, starts), shape=(len(first), len(dates)))
+
+
+def spread_daily(dataset: Dataset, signal: str) -> NDArray[np.float64]:
+    """Each count spread evenly over its interval, on every date of the data; NaN where nothing was reported."""
+    series = dataset.series[signal]
+    sums = interval_sums(dataset.dates, series.first, series.last)
+    return np.where(sums.sum(axis=0) > 0, (series.count / series.days) @ sums, np.nan)
+
+
+class Reports:
+    """How one region's `signals` are reported.
+
+    Events are delayed, weighted by weekday, moved off holidays, cut to what has arrived so far (`incomplete`, for
+    counts filed under the date of the event) and summed over each report's interval. The events must be given on
+    `dates`, which begin `lead` days before the data so that the first reports have a past.
+    """
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        signals: Sequence[str],
+        delays: Mapping[str, Delay] | None = None,
+        incomplete: Mapping[str, Delay] | None = None,
+        holidays: Holidays = (),
+    ) -> None:
+        self.dataset, self.holidays = dataset, holidays
+        self.series = {signal: dataset.series[signal] for signal in signals if signal in dataset.series}
+        if not self.series:
+            raise InputError(f"This model needs one of {', '.join(signals)}; the data has {', '.join(dataset.series)}.")
+        self.delays = {signal: (delays or {}).get(signal, Delay()) for signal in self.series}
+        self.incomplete = dict(incomplete or {})
+        for signal in self.incomplete.keys() - self.series.keys():
+            raise InputError(f"incomplete: the data has no {signal!r}. {suggest(signal, self.series)}")
+        self.lead = max(len(delay.pmf) for delay in self.delays.values()) - 1
+        self.dates = np.arange(dataset.start - self.lead * DAY, dataset.end + DAY)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each observation, in the order of the model's `counts`."""
+        parts = [
+            pd.DataFrame(
+                {"region": self.dataset.region, "signal": name, "first": s.first, "date": s.last, "count": s.count}
+            )
+            for name, s in self.series.items()
+        ]
+        return pd.concat(parts, ignore_index=True)
+
+    def _expected(
+        self, signal: str, events: Any, dates: Dates, sums: Any, effects: Mapping[str, Any], background: Any
+    ) -> Any:
+        exp = np.exp if isinstance(events, np.ndarray) else pt.exp
+        daily = events
+        if len(self.delays[signal].pmf) > 1:
+            daily = product(self.delays[signal].matrix(len(dates)), daily)
+        if background is not None:
+            daily = daily + background
+        if (contrasts := effects.get(f"{signal}_weekday")) is not None:
+            weights = exp(product(_WEEKDAY_CONTRASTS, contrasts))
+            weekday = sparse.csr_array(np.eye(7)[pd.DatetimeIndex(dates).weekday])
+            daily = daily * product(7 * weekday, weights / weights.sum(axis=-1, keepdims=True))
+        expected = product(sums, daily)
+        if signal not in STOCKS:
+            moved = product(sums @ deferral(self.holidays, dates), daily)
+            expected = expected + effects["holiday_deferral"][..., None] * moved
+        return expected + _FLOOR
+
+    def observe(
+        self, events: Mapping[str, Any], priors: Priors | None = None, background: Mapping[str, Any] | None = None
+    ) -> Any:
+        """Add the reporting parameters and the observed `counts` to the enclosing `pm.Model`.
+
+        `events` holds each signal's expected events on `dates`; `background` any reports that have no event behind
+        them, such as false positives. All signals share one observed variable, so `az.loo` needs no arguments.
+        """
+        priors, model = priors or Priors(PARAMETERS), pm.modelcontext(None)
+        model.add_coord("observation", range(sum(map(len, self.series.values()))))
+        if "date" not in model.coords:
+            model.add_coord("date", self.dataset.dates)
+        effects = {"holiday_deferral": priors("holiday_deferral")} if set(self.series) - set(STOCKS) else {}
+        means, concentrations = [], []
+        for signal, series in self.series.items():
+            if signal not in STOCKS and np.count_nonzero(series.days % 7) >= 7:
+                model.add_coord("weekday_contrast", range(6))
+                effects[f"{signal}_weekday"] = priors(f"{signal}_weekday", dims="weekday_contrast")
+            sums = interval_sums(self.dates, series.first, series.last)
+            if signal in self.incomplete:
+                arrived = np.cumsum(self.incomplete[signal].pmf)
+                age = np.maximum((series.last[-1] - self.dates) // DAY, 0)
+                sums = sums @ sparse.diags_array(arrived[np.minimum(age, len(arrived) - 1)])
+            pm.Deterministic(f"{signal}_events", events[signal][self.lead :], dims="date")
+            means.append(
+                self._expected(signal, events[signal], self.dates, sums, effects, (background or {}).get(signal))
+            )
+            concentrations.append(series.days / priors(f"{signal}_noise") ** 2)
+        mean = pm.Deterministic("expected_counts", pt.concatenate(means), dims="observation")
+        observed = pm.Data("reported", self.table["count"].to_numpy(float), dims="observation")
+        share = priors("outlier_share")
+        return RobustCounts(
+            "counts", mean, pt.concatenate(concentrations), share, observed=observed, dims="observation"
+        )
+
+    def predict(
+        self,
+        signal: str,
+        future: NDArray[np.float64],
+        draws: Mapping[str, NDArray[Any]],
+        first: Dates,
+        last: Dates,
+        rng: np.random.Generator,
+        background: Any = None,
+    ) -> NDArray[np.int64]:
+        """[draw, interval] counts as they will be reported, given each draw's events on the days after the data."""
+        events = np.concatenate([draws[f"{signal}_events"], future], axis=-1)
+        dates = self.dataset.start + np.arange(events.shape[-1]) * DAY
+        mean = self._expected(signal, events, dates, interval_sums(dates, first, last), draws, background)
+        concentration = ((last - first) // DAY + 1) / draws[f"{signal}_noise"][:, None] ** 2
+        return draw_counts(rng, mean, concentration, draws["outlier_share"][:, None])
