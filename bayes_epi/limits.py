@@ -2,12 +2,13 @@
 
 from bayes_epi.errors import InputError
 
-FILE_BYTES = 2_000_000_000
+FILE_BYTES = 500_000_000
 DAYS = 3_660
 HORIZON_DAYS = 1_100
 REGIONS = 10_000
 DRAWS = 100_000
 DRAWS_BY_POLICIES = 200_000_000
+DRAW_DAYS = 10_000_000
 
 
 def enforce(size: float, limit: int, what: str, advice: str) -> None:

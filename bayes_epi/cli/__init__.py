@@ -2,15 +2,25 @@
 
 import os
 import sys
+import warnings
 
 from cyclopts import App, CycloptsError
 
-from bayes_epi.errors import InputError
+from bayes_epi.errors import ConvergenceWarning, InputError
 
 app = App(name="bayes-epi", help="From a table of reported counts to a checked posterior, a forecast and a policy.")
 for order, (name, module, summary) in enumerate(
     [
+        ("demo", "steps", "Run the whole job on a simulated outbreak."),
+        ("run", "steps", "Fit, diagnose, forecast, choose a policy and write a report."),
+        ("studies", "studies", "List the shipped studies."),
         ("check", "check", "Say what was understood of a table, and what looks wrong."),
+        ("init", "init", "Write a commented study file for a table."),
+        ("fit", "steps", "Fit and save the posterior."),
+        ("forecast", "steps", "Forecast from a saved run."),
+        ("optimize", "steps", "Choose a policy from a saved run."),
+        ("report", "steps", "Write the report of a saved run."),
+        ("backtest", "backtest", "Refit at past dates, and score the forecasts."),
     ]
 ):
     app.command(f"bayes_epi.cli.{module}:{name}", name=name, help=summary, sort_key=order)
@@ -19,7 +29,9 @@ for order, (name, module, summary) in enumerate(
 def main(arguments: list[str] | None = None) -> int:
     """Exit status: 0 done; 2 bad input; 3 results written but not converged; 130 interrupted."""
     try:
-        return app(arguments, exit_on_error=False, result_action="return_value") or 0
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # every command prints the verdict itself
+            return app(arguments, exit_on_error=False, result_action="return_value") or 0
     except CycloptsError:
         return 2
     except BrokenPipeError:

@@ -11,6 +11,7 @@ from bayes_epi.cli.table_options import TableOptions, table_source
 from bayes_epi.data import Dataset, clean_table, describe, read_regions
 from bayes_epi.data.summary import note_lines
 from bayes_epi.errors import InputError
+from bayes_epi.files import inert
 
 
 def check(
@@ -51,14 +52,9 @@ def check(
 def _print_csv(datasets: list[Dataset], *, several: bool) -> None:
     frames = []
     for data in datasets:
-        frames.append(clean_table(data).rename(columns=_inert))
+        frames.append(clean_table(data).rename(columns=inert))
         if several:
-            frames[-1].insert(1, "region", _inert(data.region), allow_duplicates=True)
+            frames[-1].insert(1, "region", inert(data.region), allow_duplicates=True)
         for line in note_lines(data):
             print(f"{data.region}: {line}" if several else line, file=sys.stderr)
     print(pd.concat(frames).to_csv(index=False, date_format="%Y-%m-%d", lineterminator="\n"), end="")
-
-
-def _inert(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -93,7 +93,8 @@ def assemble(region: RegionReports, spec: TableSpec, window: Window, source: str
         cut = {name: reports.known(window.end, window.as_of) for name, reports in region.covariates.items()}
         covariates = fill_covariates(cut, data.dates, notes)
     ordered = tuple(sorted(dict.fromkeys(notes), key=lambda note: note.date))
-    return replace(data, covariates=covariates, notes=ordered, reported=reported)
+    recipe = spec.model_dump(mode="json", exclude_none=True) | ({"region": data.region} if data.region else {})
+    return replace(data, covariates=covariates, notes=ordered, reported=reported, recipe=recipe)
 
 
 def _usable(region: RegionReports, spec: TableSpec, window: Window, notes: list[Note]) -> dict[str, Reports]:

@@ -1,8 +1,9 @@
 """The validated form of one region's surveillance data. Code past this point trusts it."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,6 +61,10 @@ class Dataset:
     notes: tuple[Note, ...] = ()
     source: str = ""
     simulated: bool = False
+    recipe: Mapping[str, Any] = field(default_factory=dict)
+    """The options that it was read with, as in a study file's [data] section."""
+    truth: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """For simulated data, hidden daily series by the name of the posterior variable that estimates each."""
 
     @property
     def start(self) -> np.datetime64:

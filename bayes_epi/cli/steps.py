@@ -1,0 +1,159 @@
+"""`run` and `demo`, and the same job step by step. The models load only once a command starts, so help is quick."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from bayes_epi.cli.study_options import DecisionOptions, StudyOptions, Switch, WorkerOptions, default_folder
+from bayes_epi.cli.table_options import TableOptions
+
+if TYPE_CHECKING:
+    from bayes_epi.workflow.job import Job
+    from bayes_epi.workflow.run import Run
+
+RunFolder = Annotated[Path, Parameter(name="RUN", help="A run folder.")]
+
+
+def _close(run: "Run", *parts: object) -> int:
+    verdict = [] if run.converged else [run.diagnostics]
+    print("\n\n".join(str(part) for part in (*parts, *verdict) if part is not None))
+    return 0 if run.converged else 3
+
+
+def _execute(job: "Job", out: Path | None, overwrite: bool, workers: WorkerOptions | None, whole: bool) -> int:
+    from bayes_epi.inference.archive import check_free
+    from bayes_epi.workflow.job import finish, fit_and_save
+
+    if job.study.regions and not job.study.kind.family.joint:
+        from bayes_epi.cli.regions import run_regions
+
+        return run_regions(job, out, overwrite, workers or WorkerOptions(), whole)
+    folder = out or default_folder(job.name, overwrite)
+    check_free(folder, overwrite)
+    model = job.model()
+    print(model, end="\n\n", flush=True)
+    run = fit_and_save(model, folder, overwrite, progress=True)
+    if not whole:
+        return _close(run, run, f"Saved in {folder}")
+    finish(run, folder, progress=True)
+    return _close(run, run, run.last_forecast, run.decision, f"Report: {folder / 'report.html'}")
+
+
+def run(
+    source: list[str],
+    /,
+    *,
+    out: Path | None = None,
+    overwrite: Switch = False,
+    days: int | None = None,
+    study: StudyOptions | None = None,
+    decision: DecisionOptions | None = None,
+    workers: WorkerOptions | None = None,
+    table: TableOptions | None = None,
+) -> int:
+    """Fit, diagnose, forecast, choose a policy and write a report.
+
+    Parameters
+    ----------
+    source
+        A study file, a shipped study's name, or a table (or SIGNAL=FILE for each signal).
+    out
+        The run folder; by default a new one under posterior_runs.
+    overwrite
+        Replace a run that is already there.
+    days
+        How far ahead to forecast and to judge policies.
+    """
+    settings = (decision or DecisionOptions()).given() | {"days": days}
+    job = (study or StudyOptions()).job(source, table, decision=settings, forecast={"days": days})
+    return _execute(job, out, overwrite, workers, whole=True)
+
+
+def demo(*, out: Path | None = None, overwrite: Switch = False, seed: int | None = None) -> int:
+    """Run the whole job on a simulated outbreak, with its truth drawn in.
+
+    Parameters
+    ----------
+    out
+        The run folder; by default a new one under posterior_runs.
+    overwrite
+        Replace a run that is already there.
+    seed
+        Reproduces the whole run.
+    """
+    return run(["demo"], out=out, overwrite=overwrite, study=StudyOptions(seed=seed))
+
+
+def fit(
+    source: list[str],
+    /,
+    *,
+    out: Path | None = None,
+    overwrite: Switch = False,
+    study: StudyOptions | None = None,
+    workers: WorkerOptions | None = None,
+    table: TableOptions | None = None,
+) -> int:
+    """Fit and save the posterior.
+
+    Parameters
+    ----------
+    source
+        A study file, a shipped study's name, or a table (or SIGNAL=FILE for each signal).
+    out
+        The run folder; by default a new one under posterior_runs.
+    overwrite
+        Replace a run that is already there.
+    """
+    return _execute((study or StudyOptions()).job(source, table), out, overwrite, workers, whole=False)
+
+
+def forecast(
+    folder: RunFolder,
+    /,
+    *,
+    days: int | None = None,
+    weekly: Annotated[bool | None, Parameter(negative="--daily")] = None,
+) -> int:
+    """Forecast from a saved run, replacing its forecast.
+
+    Parameters
+    ----------
+    days
+        How far ahead.
+    weekly
+        By week or by day; by default, as the data was last reported.
+    """
+    from bayes_epi.workflow.job import amend
+
+    with amend(folder) as saved:
+        saved.forecast(days, weekly=weekly)
+    return _close(saved, saved.last_forecast, f"Saved in {folder / 'forecast.csv'}")
+
+
+def optimize(
+    folder: RunFolder, /, *, days: int | None = None, beds: float | None = None, decision: DecisionOptions | None = None
+) -> int:
+    """Choose a policy from a saved run, replacing its decision.
+
+    Parameters
+    ----------
+    days
+        How far ahead policies are judged.
+    beds
+        Hospital beds from now on.
+    """
+    from bayes_epi.workflow.job import amend
+
+    with amend(folder) as saved:
+        saved.optimize(days=days, beds=beds, **(decision or DecisionOptions()).given())
+    return _close(saved, saved.decision, f"Saved in {folder}")
+
+
+def report(folder: RunFolder, /) -> int:
+    """Write the report of a saved run, with whatever forecast and decision it has."""
+    from bayes_epi.workflow.run import load
+
+    saved = load(folder)
+    return _close(saved, f"Report: {saved.report(folder / 'report.html')}")

@@ -1,0 +1,76 @@
+"""The flags that change a study, shared by the commands that take a SOURCE."""
+
+import itertools
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter
+
+from bayes_epi.cli.table_options import TableOptions, table_source
+
+if TYPE_CHECKING:
+    from bayes_epi.workflow.job import Job
+
+Switch = Annotated[bool, Parameter(negative=())]
+
+
+@Parameter(name="*", group="Study")
+@dataclass(frozen=True, kw_only=True)
+class StudyOptions:
+    seed: int | None = None
+    """Reproduces the whole run. If left out, one is drawn and recorded."""
+    model: str | None = None
+    """The model family for a table; seird by default."""
+    preset: str | None = None
+    """The disease whose priors to use: covid19, influenza or ebola."""
+    beds: float | None = None
+    """Hospital beds for this disease."""
+    restrictions: int | None = None
+    """The level in force during the data: 0 none, 1 partial, 2 full."""
+    all_regions: Switch = False
+    """Every region in the table."""
+    populations: str | None = None
+    """A table of the number of people in each region."""
+
+    def job(self, source: list[str], table: TableOptions | None, **changes: Any) -> "Job":
+        from bayes_epi.workflow.job import open_job
+
+        table = table or TableOptions()
+        regions = "all" if self.all_regions else table.regions if len(table.regions) > 1 else ()
+        changes |= {"seed": self.seed, "model": self.model, "populations": self.populations}
+        changes["options"] = {"preset": self.preset, "beds": self.beds, "restrictions": self.restrictions}
+        return open_job(table_source(source), table.given(), regions, **changes)
+
+
+@Parameter(name="*", group="Decision")
+@dataclass(frozen=True, kw_only=True)
+class DecisionOptions:
+    cost_per_day: float | None = None
+    """The cost of a day of full restrictions. Without it there is a trade-off, but no recommendation."""
+    cost_of_life: float | None = None
+    """In the same currency."""
+    review_every: int | None = None
+    """Days between reviews of a rule."""
+    cvar: float | None = None
+    """Judge options by this worst share of futures, such as 0.1."""
+    max_chance_beds_exceeded: float | None = None
+    """Allow only options this safe, such as 0.05."""
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+@Parameter(name="*", group="Many regions")
+@dataclass(frozen=True, kw_only=True)
+class WorkerOptions:
+    workers: int | None = None
+    """Local processes; by default, one for each core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to run on instead."""
+
+
+def default_folder(name: str, overwrite: bool) -> Path:
+    """posterior_runs/NAME, or the first free NAME-2, NAME-3 and so on."""
+    folders = (Path("posterior_runs") / (name if k == 1 else f"{name}-{k}") for k in itertools.count(1))
+    return next(folder for folder in folders if overwrite or not folder.exists())

@@ -1,0 +1,57 @@
+"""Datasets and side tables as JSON, so that a saved run holds everything it was fitted to."""
+
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.data.dataset import Dataset, Note, Series
+
+
+def frame_to_json(frame: pd.DataFrame) -> dict[str, Any]:
+    def column(values: pd.Series | pd.Index) -> dict[str, Any]:
+        cells = values.to_numpy().astype(str) if values.dtype.kind == "M" else values
+        return {
+            "name": values.name,
+            "dtype": str(values.dtype),
+            "cells": [None if pd.isna(x) else x for x in cells.tolist()],
+        }
+
+    return {"index": column(frame.index), "columns": [column(values) for _, values in frame.items()]}
+
+
+def frame_from_json(stored: Mapping[str, Any]) -> pd.DataFrame:
+    index, *columns = (
+        pd.Series(c["cells"], dtype=c["dtype"], name=c["name"]) for c in (stored["index"], *stored["columns"])
+    )
+    return (pd.concat(columns, axis=1) if columns else pd.DataFrame(index=index.index)).set_axis(pd.Index(index))
+
+
+def dataset_to_json(dataset: Dataset) -> dict[str, Any]:
+    series = {
+        name: {"first": s.first.astype(str).tolist(), "last": s.last.astype(str).tolist(), "count": s.count.tolist()}
+        for name, s in dataset.series.items()
+    }
+    return {
+        "series": series,
+        "region": dataset.region,
+        "population": None if dataset.population is None else int(dataset.population),
+        "before": {name: int(total) for name, total in dataset.before.items()},
+        "covariates": frame_to_json(dataset.covariates),
+        "notes": [astuple(note) for note in dataset.notes],
+        "source": dataset.source,
+        "simulated": bool(dataset.simulated),
+        "recipe": dict(dataset.recipe),
+        "truth": {name: list(map(float, values)) for name, values in dataset.truth.items()},
+    }
+
+
+def dataset_from_json(stored: Mapping[str, Any]) -> Dataset:
+    series = {
+        name: Series(np.array(s["first"], "datetime64[D]"), np.array(s["last"], "datetime64[D]"), np.array(s["count"]))
+        for name, s in stored["series"].items()
+    }
+    notes = tuple(Note(*note) for note in stored["notes"])
+    return Dataset(**{**stored, "series": series, "notes": notes, "covariates": frame_from_json(stored["covariates"])})

@@ -1,0 +1,1 @@
+"""Predictive draws, their export for forecast hubs, and scoring."""

@@ -1,0 +1,136 @@
+"""Forecasts of future reports."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_epi import limits
+from bayes_epi.data.dataset import DAY, STOCKS
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.families.base import Draws, Family
+
+QUANTILES = (0.01, 0.025, *(round(0.05 * k, 2) for k in range(1, 20)), 0.975, 0.99)
+COLUMNS = (
+    "reference_date",
+    "target",
+    "horizon",
+    "target_end_date",
+    "location",
+    "output_type",
+    "output_type_id",
+    "value",
+)
+_TARGETS = {"cases": "inc case", "deaths": "inc death", "admissions": "inc hosp", "recovered": "inc recovered"}
+
+
+def target_name(signal: str, every: int) -> str:
+    return f"{'wk' if every == 7 else 'day'} {_TARGETS.get(signal, signal.replace('_', ' '))}"
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Draws [draw, interval] of one signal's reports, over intervals of `every` days that end on `dates`."""
+
+    region: str
+    signal: str
+    every: int
+    dates: NDArray[np.datetime64]
+    draws: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What will be reported after `reference_date`, the last day of the data, if nobody changes course."""
+
+    reference_date: np.datetime64
+    targets: Sequence[Target]
+
+    def __getitem__(self, key: str | tuple[str, str]) -> pd.DataFrame:
+        """The draws of a signal, or of a (region, signal): a row for each draw and a column for each date."""
+        found = [target for target in self.targets if key in (target.signal, (target.region, target.signal))]
+        if len(found) != 1:
+            hint = "Give (region, signal)." if found else suggest(str(key), {target.signal for target in self.targets})
+            raise InputError(f"The forecast has {len(found)} series for {key!r}. {hint}")
+        return pd.DataFrame(found[0].draws, columns=pd.DatetimeIndex(found[0].dates, name="date"))
+
+    def table(
+        self,
+        samples: int | None = None,
+        reference_date: str | datetime.date | None = None,
+        targets: Mapping[str, str] | None = None,
+        locations: Mapping[str, str] | None = None,
+    ) -> pd.DataFrame:
+        """A hubverse table of the 23 standard quantiles, or of `samples` whole trajectories.
+
+        For a hub's own conventions, horizons can count from another `reference_date`; `targets` picks signals and
+        names them; `locations` renames regions.
+        """
+        reference = self.reference_date if reference_date is None else np.datetime64(reference_date, "D")
+        for signal in set(targets or ()) - {target.signal for target in self.targets}:
+            raise InputError(f"The forecast has no {signal!r}. {suggest(signal, {t.signal for t in self.targets})}")
+        parts = []
+        for target in self.targets:
+            if targets and target.signal not in targets:
+                continue
+            horizons, rest = np.divmod((target.dates - reference) // DAY, target.every)
+            if rest.any():
+                raise InputError(f"{reference} is not a whole number of weeks from the forecast for {target.dates[0]}.")
+            if samples is None:
+                ids, values = np.array(QUANTILES), np.quantile(target.draws, QUANTILES, axis=0, method="inverted_cdf")
+            elif 1 <= samples <= len(target.draws):
+                ids, values = np.arange(1, samples + 1), target.draws[np.arange(samples) * len(target.draws) // samples]
+            else:
+                raise InputError(f"samples must be from 1 to {len(target.draws)}, the number of draws, not {samples}.")
+            row = (
+                str(reference),
+                (targets or {}).get(target.signal, target_name(target.signal, target.every)),
+                horizons.repeat(len(ids)),
+                target.dates.astype(str).repeat(len(ids)),
+                (locations or {}).get(target.region, target.region or "all"),
+                "quantile" if samples is None else "sample",
+                np.tile(ids, len(horizons)),
+                values.T.ravel(),
+            )
+            parts.append(pd.DataFrame(dict(zip(COLUMNS, row, strict=True))))
+        return pd.concat(parts, ignore_index=True)
+
+    def __repr__(self) -> str:
+        lines = [f"Forecast from {self.reference_date}: median and 90% interval"]
+        for target in self.targets[:12]:
+            low, middle, high = np.quantile(target.draws[:, -1], [0.05, 0.5, 0.95])
+            name = " ".join(filter(None, [target.region, target.signal.replace("_", " ")]))
+            when = "in the week to" if target.every == 7 and target.signal not in STOCKS else "on"
+            lines.append(f"  {name} {when} {target.dates[-1]}: {middle:,.0f} ({low:,.0f} to {high:,.0f})")
+        return "\n".join(lines + (["  ..."] if len(self.targets) > 12 else []))
+
+
+def check_horizon(days: int) -> None:
+    if not isinstance(days, Integral) or days < 1:
+        raise InputError(f"days must be a whole number, 1 or more, not {days!r}.")
+    limits.enforce(days, limits.HORIZON_DAYS, "days ahead", "No fitted trend lasts that long.")
+
+
+def predict(
+    family: Family, draws: Draws, days: int, rng: np.random.Generator, weekly: bool | None = None, after: Any = None
+) -> Forecast:
+    """Forecast every observed series for the `days` after the data, or after a later date `after`.
+
+    A series is forecast by week if it was last reported by week, unless `weekly` says otherwise.
+    """
+    check_horizon(days)
+    reference = max(dataset.end for dataset in family.datasets) if after is None else after
+    windows, steps = {}, {}
+    for key, rows in family.observations.groupby(["region", "signal"], sort=False):
+        ends = rows["date"].to_numpy("datetime64[D]")
+        gaps = np.diff(ends[-4:], prepend=rows["first"].to_numpy("datetime64[D]")[-4:][0] - DAY) // DAY
+        steps[key] = 7 if (np.median(gaps) >= 7 if weekly is None else weekly) else 1
+        last = reference + steps[key] * np.arange(1, -(-days // steps[key]) + 1) * DAY
+        windows[key] = (last if key[1] in STOCKS else last - (steps[key] - 1) * DAY, last)
+    counts = family.predict(draws, windows, rng)
+    return Forecast(reference, [Target(*key, steps[key], windows[key][1], counts[key]) for key in counts])

@@ -1,0 +1,1 @@
+"""Sampling, diagnostics and the files of a saved run."""

@@ -1,0 +1,78 @@
+"""The convergence rule, over every element of every free parameter."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+from numpy.typing import NDArray
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    max_rhat: float
+    min_ess_bulk: float
+    min_ess_tail: float
+    divergences: int
+    worst: str
+    """The parameter with the highest R-hat."""
+    attempts: int = 1
+
+    @property
+    def faults(self) -> list[str]:
+        checks = [
+            (self.max_rhat <= MAX_RHAT, f"R-hat is {self.max_rhat:.3f} for {self.worst}, above {MAX_RHAT}"),
+            (self.min_ess_bulk >= MIN_ESS, f"bulk ESS is {self.min_ess_bulk:.0f}, under {MIN_ESS}"),
+            (self.min_ess_tail >= MIN_ESS, f"tail ESS is {self.min_ess_tail:.0f}, under {MIN_ESS}"),
+            (self.divergences == 0, f"{self.divergences} draws diverged"),
+        ]
+        return [text for passed, text in checks if not passed]
+
+    @property
+    def converged(self) -> bool:
+        return not self.faults
+
+    def __str__(self) -> str:
+        if self.faults:
+            return f"NOT CONVERGED: {'; '.join(self.faults)}. Do not rely on these results."
+        return (
+            f"Converged: R-hat at most {self.max_rhat:.3f}, bulk ESS at least {self.min_ess_bulk:.0f}, "
+            f"tail ESS at least {self.min_ess_tail:.0f}, no divergences."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON has no NaN, so a figure that could not be computed is null."""
+        values = {
+            name: None if isinstance(x, float) and not math.isfinite(x) else x for name, x in asdict(self).items()
+        }
+        return {"converged": self.converged, **values}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Diagnostics":
+        fields: dict[str, Any] = {
+            name: math.nan if x is None else x for name, x in values.items() if name != "converged"
+        }
+        return cls(**fields)
+
+
+def per_element(draws: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """R-hat, bulk ESS and tail ESS of draws[chain, draw, element]."""
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with np.errstate(all="ignore"):
+        bulk = array_stats.ess(draws, method="bulk", **axes)
+        return array_stats.rhat(draws, **axes), bulk, array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes)
+
+
+def diagnose(free: Mapping[str, NDArray[Any]], divergences: int, attempts: int = 1) -> Diagnostics:
+    """`free` holds each free parameter as [chain, draw, ...]."""
+    columns = [values.reshape(*values.shape[:2], -1) for values in free.values()]
+    rhat, bulk, tail = per_element(np.concatenate(columns, axis=-1))
+    names = np.repeat(list(free), [column.shape[-1] for column in columns])
+    return Diagnostics(
+        float(rhat.max()), float(bulk.min()), float(tail.min()), divergences, str(names[rhat.argmax()]), attempts
+    )

@@ -1,0 +1,83 @@
+"""A normal approximation to the posterior, in whose coordinates the sampler works.
+
+Epidemic posteriors are long thin ridges. Left to find their shape alone, each chain spends several times longer
+warming up than sampling. Here the curvature at the mode gives a first shape, and the chains' pooled draws refine it.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.errors import InputError
+from bayes_epi.inference.density import Density
+
+Matrix = NDArray[np.float64]
+_FLATTEST = 0.5
+"""The least curvature assumed: no direction of the first frame is much wider than a prior on the log scale."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """position = centre + scale @ standard normal."""
+
+    centre: Matrix
+    scale: Matrix
+
+
+def _power(matrix: Matrix, exponent: float) -> Matrix:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values**exponent @ vectors.T
+
+
+def _curvature(density: Density, position: Matrix, gradient: Matrix) -> tuple[Matrix, Matrix]:
+    """Eigenvalues, made positive, and eigenvectors of the Hessian by finite differences."""
+    hessian = np.array([gradient - density(position + step)[1] for step in 1e-6 * np.eye(density.size)]) / 1e-6
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    return np.maximum(np.abs(values), _FLATTEST), vectors
+
+
+def climb(density: Density, position: Matrix, deadline: float = np.inf, steps: int = 30) -> Frame:
+    """Damped Newton steps towards a mode. Returns the frame there."""
+    height, gradient = density(position)
+    if not np.isfinite(height):
+        raise InputError(
+            "The data is impossible at the centre of the priors. Check the population and any fixed priors."
+        )
+    for _ in range(steps):
+        values, vectors = _curvature(density, position, gradient)
+        slopes, before = vectors.T @ gradient, height
+        for damping in 4.0 ** np.arange(15) - 1:
+            move = vectors @ (slopes / (values + damping))
+            if np.abs(move).max() < 0.5 and (trial := density(position + move))[0] > height:
+                position, (height, gradient) = position + move, trial
+                break
+        if height - before < 0.05 or time.monotonic() > deadline:
+            break
+    return Frame(position, vectors / np.sqrt(values))
+
+
+def refine(density: Density, frame: Frame, positions: Matrix) -> Frame:
+    """The frame that best matches both the spread of `positions` and that of their gradients.
+
+    It is the geometric mean of the one's covariance and the other's inverse, which is exact for a normal posterior from
+    few draws. With fewer draws than dimensions, the old frame fills in.
+    """
+    centre = positions.mean(axis=0)
+    white = np.linalg.solve(frame.scale, (positions - centre).T).T
+    slopes = np.array([density(position)[1] for position in positions]) @ frame.scale
+    spread, steepness = ((x.T @ x + 5 * np.eye(density.size)) / (len(x) + 5) for x in (white, slopes))
+    root, inverse_root = _power(steepness, 0.5), _power(steepness, -0.5)
+    return Frame(centre, frame.scale @ _power(inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root, 0.5))
+
+
+def scatter(density: Density, frame: Frame, rng: np.random.Generator, count: int = 16) -> Matrix:
+    """Starting points around the centre, each drawn in until it is about as likely as a posterior draw."""
+    floor = density(frame.centre)[0] - 2 * density.size - 10
+    points = []
+    for offset in rng.standard_normal((count, density.size)) @ frame.scale.T:
+        while density(frame.centre + offset)[0] < floor:
+            offset = 0.7 * offset
+        points.append(frame.centre + offset)
+    return np.array(points)

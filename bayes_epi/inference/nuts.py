@@ -1,0 +1,171 @@
+"""nutpie's No-U-Turn sampler, driven by a Density."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import nutpie
+import pyarrow
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+from nutpie import _lib
+from nutpie.sample import CompiledModel
+
+from bayes_epi.engine.jit import compile_source
+from bayes_epi.engine.tape.machine import DOUBLES, INTEGERS, shift, view
+from bayes_epi.inference.density import Density
+from bayes_epi.inference.frames import Frame
+from bayes_epi.threads import thread_count
+
+# Both take a table: the addresses of the density, its context, the centre, the scale matrix and its transpose.
+_UNWHITEN = """
+    centre, scale = carray(view(table[2], np.float64), n), carray(view(table[3], np.float64), (n, n))
+    for i in range(n):
+        position[i] = centre[i]
+    for j in range(n):
+        step = white[j]
+        for i in range(n):
+            position[i] += scale[j, i] * step
+"""
+_POSITION = f"""
+def routine(size, expanded, white, position, table):
+    n = np.int64(size){_UNWHITEN}    return 0
+"""
+_DENSITY = f"""
+def routine(size, white, gradient, value, table):
+    n = np.int64(size)
+    memory = np.empty(2 * n)
+    position = view(memory.ctypes.data, np.float64){_UNWHITEN}
+    failed = call_density(table[0], size, position, shift(position, n), value, table[1])
+    transposed = carray(view(table[4], np.float64), (n, n))
+    for j in range(n):
+        gradient[j] = 0.0
+    for i in range(n):
+        slope = memory[n + i]
+        for j in range(n):
+            gradient[j] += transposed[i, j] * slope
+    return failed
+"""
+_STATISTICS = {"diverging": "diverging", "energy": "energy", "logp": "lp", "depth": "tree_depth", "n_steps": "n_steps"}
+_STATISTICS |= {"step_size": "step_size", "mean_tree_accept": "acceptance_rate"}
+
+
+@intrinsic
+def _call_density(context: Any, address: Any, size: Any, position: Any, gradient: Any, value: Any, data: Any) -> Any:
+    def generate(_target: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in given[1:]])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), given[1:])
+
+    return types.int64(address, size, position, gradient, value, data), generate
+
+
+@cache
+def _routines() -> tuple[Any, Any]:
+    helpers = {"view": view, "shift": shift, "call_density": _call_density}
+    density = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, INTEGERS)
+    position = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, INTEGERS)
+    return (
+        compile_source(_DENSITY, "routine", __file__, density, **helpers),
+        compile_source(_POSITION, "routine", __file__, position, **helpers),
+    )
+
+
+@dataclass(frozen=True)
+class _Target(CompiledModel):
+    """The density in coordinates where `frame` is the standard normal."""
+
+    density: Density
+    frame: Frame
+    starts: NDArray[np.float64]
+
+    @property
+    def n_dim(self) -> int:
+        return self.density.size
+
+    def _initial(self, seed: int) -> NDArray[np.float64]:
+        start = self.starts[np.random.default_rng(seed).integers(len(self.starts))]
+        return np.linalg.solve(self.frame.scale, start - self.frame.centre)
+
+    def _make_sampler(self, settings: Any, _: Any, cores: int, *reporting: Any) -> Any:
+        size, sizes = self.n_dim, {"element": self.n_dim}
+        arrays = [np.ascontiguousarray(array) for array in (self.frame.centre, self.frame.scale.T, self.frame.scale)]
+        table = np.array(
+            [self.density.address, self.density.context, *(array.ctypes.data for array in arrays)], np.int64
+        )
+        density, position = _routines()
+        keep_alive = (self.density, arrays, table)
+        model = _lib.PyMcModel(
+            _lib.LogpFunc(density.address, table.ctypes.data, keep_alive),
+            _lib.ExpandFunc(size, size, position.address, table.ctypes.data, keep_alive),
+            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], sizes, {"position": ["element"]}),
+            size,
+            sizes,
+            {},
+            self._initial,
+            lambda *_args, **_kwargs: None,
+        )
+        return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
+
+
+@dataclass(frozen=True)
+class Chains:
+    positions: NDArray[np.float64]
+    """[chain, draw, parameter], on the unbounded scale."""
+    statistics: dict[str, NDArray[Any]]
+
+
+def sample_nuts(
+    density: Density,
+    frame: Frame,
+    starts: NDArray[np.float64],
+    *,
+    chains: int,
+    tune: int,
+    draws: int,
+    target_accept: float,
+    seed: int,
+    deadline: float = np.inf,
+    on_progress: Callable[[float], None] = lambda done: None,
+    **tuning: Any,
+) -> Chains:
+    """Each chain begins at one of `starts`. Raises TimeoutError once `time.monotonic()` passes `deadline`."""
+    sampler = nutpie.sample(
+        _Target(None, density, frame, starts),
+        chains=chains,
+        tune=tune,
+        draws=draws,
+        cores=min(chains, thread_count()),
+        seed=seed,
+        target_accept=target_accept,
+        progress_bar=False,
+        progress_callback=lambda states: on_progress(sum(state.finished_draws for state in states)),
+        return_raw_trace=True,
+        blocking=False,
+        **{"adaptation": "diag", **tuning},
+    )
+    trace: Any = None
+    try:
+        while trace is None:
+            try:
+                trace = sampler.wait(timeout=0.25)
+            except TimeoutError:
+                if time.monotonic() > deadline:
+                    raise
+    finally:
+        if trace is None and not sampler.is_finished:
+            sampler.cancel()
+    positions, statistics = trace.get_arrow_trace()
+
+    def column(batches: Any, name: str) -> NDArray[Any]:
+        arrays = [pyarrow.array(batch.column(name))[tune:] for batch in batches]
+        return np.stack([(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays])
+
+    return Chains(
+        column(positions, "position").reshape(chains, draws, density.size),
+        {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()},
+    )

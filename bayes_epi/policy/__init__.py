@@ -1,0 +1,1 @@
+"""Policies, rewards and the search for the one with the best posterior-expected reward."""

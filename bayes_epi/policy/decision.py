@@ -1,0 +1,53 @@
+"""The result of a policy search, as plain data that is saved with the run."""
+
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from bayes_epi.exhibits import Chart, Table
+
+
+class Decision(BaseModel):
+    """Figures are from draws that played no part in the choice, simulated with fresh noise.
+
+    `policy` is None when nothing is recommended: no costs were given, or no option meets the constraints.
+    """
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants", defer_build=True)
+
+    headline: str
+    policy: str | None = None
+    expected_reward: float | None = None
+    mcse: float | None = None
+    prob_best: float | None = None
+    expected_regret: float | None = None
+    value_of_information: float | None = None
+    """What the expected reward would gain if the future were known before choosing."""
+    feasible: bool = True
+    flips_below: float | None = None
+    flips_above: float | None = None
+    """The nearest lower and higher cost of a life at which the choice changes."""
+    rests_on: list[str] = []
+    """Parameters that move the choice, but that the data hardly informed."""
+    remarks: list[str] = []
+    """How sure the recommendation is, in sentences."""
+    basis: list[str] = []
+    """What it rests on, in sentences."""
+    options: list[dict[str, Any]] = []
+    exhibits: list[Chart | Table] = []
+    chosen: Any = Field(default=None, exclude=True)
+    """The policy object itself. It is not saved."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each distinct option, best first."""
+        return pd.DataFrame(self.options)
+
+    def summary(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"options", "exhibits", "remarks", "basis"})
+
+    def __str__(self) -> str:
+        return "\n".join([self.headline, *self.remarks, *self.basis])
+
+    __repr__ = __str__

@@ -1,0 +1,133 @@
+"""The charts and tables that every family gets: predictive checks, priors and sampler diagnostics."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_epi.data.dataset import STOCKS
+from bayes_epi.exhibits import Chart, Panel, Table, band, estimate, intervals, level, line, number, points
+from bayes_epi.families.base import Draws, Family, flatten
+from bayes_epi.forecast.predict import Forecast
+from bayes_epi.inference.diagnostics import per_element
+
+_MOST_PANELS = 12
+
+
+def _series(family: Family) -> list[tuple[tuple[str, str], pd.DataFrame]]:
+    """Each observed series; past a dozen, those of the most populous regions."""
+    size = {dataset.region: dataset.population or 0 for dataset in family.datasets}
+    groups = family.observations.reset_index(drop=True).groupby(["region", "signal"], sort=False)
+    return sorted(groups, key=lambda group: -size.get(group[0][0], 0))[:_MOST_PANELS]
+
+
+def predictive(family: Family, idata: xr.DataTree, forecast: Forecast | None, prior: bool = False) -> list[Chart]:
+    group = "prior_predictive" if prior else "posterior_predictive"
+    if group not in idata.children or "counts" not in idata[group]:
+        return []
+    counts, panels = flatten(idata[group])["counts"], []
+    future = {(target.region, target.signal): target for target in (forecast.targets if forecast else ())}
+    for (region, signal), rows in _series(family):
+        days = ((rows["date"] - rows["first"]).dt.days + 1).to_numpy()
+        unit = 7 if np.median(days) == 7 else 1
+        scale, floor = unit / days, 0.5 if prior else 0
+        draws = np.maximum(counts[:, rows.index] * scale, floor)
+        traces = [band("Prior" if prior else "Fit", rows["date"], draws)]
+        if target := future.get((region, signal)):
+            traces.append(
+                band("Forecast", target.dates, target.draws * (1 if signal in STOCKS else unit / target.every))
+            )
+        traces.append(points("Reported", rows["date"], np.maximum(rows["count"] * scale, floor)))
+        name = signal.replace("_", " ").capitalize()
+        y_label = "People" if signal in STOCKS else f"{name} a {'week' if unit == 7 else 'day'}"
+        title = f"{name}: {region}" if len(family.datasets) > 1 else name
+        panels.append(Panel(title=title, y_label=y_label, traces=traces, log=prior))
+    if prior:
+        caption = "What the model could produce before seeing the counts. The reports should fall within its range."
+        return [Chart(name="prior_predictive", title="Prior predictive check", caption=caption, panels=panels)]
+    caption = "Medians with 50% and 90% bands. A report that covers several days is shown as its average."
+    title = "Reports, fit and forecast" if future else "Reports and fit"
+    return [Chart(name="predictive", title=title, caption=caption, panels=panels)]
+
+
+def prior_posterior(family: Family, draws: Draws) -> list[Chart]:
+    if not (scalars := family.priors.scalars(draws)):
+        return []
+    traces = [
+        intervals("Posterior", list(scalars), np.column_stack(list(scalars.values()))),
+        level("", -1.645),
+        level("", 1.645),
+    ]
+    return [
+        Chart(
+            name="prior_posterior",
+            title="How far the data moved each input",
+            caption="Posterior 50% and 90% intervals. The dashed lines are the prior's 90% interval: a bar that spans "
+            "them is an input about which the data said little.",
+            panels=[Panel(x_label="Prior standard deviations", y_label="", traces=traces)],
+        )
+    ]
+
+
+def prior_table(family: Family, draws: Draws) -> Table:
+    rows = [
+        [
+            p.name,
+            f"{p.meaning}. {p.reason}",
+            repr(p.prior),
+            estimate(draws[p.name]) if np.ndim(draws.get(p.name, 0)) == 1 else "",
+        ]
+        for p in family.priors.used.values()
+    ]
+    columns = ["Parameter", "Meaning and reason", "Prior", "Posterior (90% interval)"]
+    return Table(title="Priors and posteriors", caption="Any prior can be replaced.", columns=columns, rows=rows)
+
+
+def _free(family: Family, idata: xr.DataTree) -> dict[str, np.ndarray]:
+    names = [variable.name for variable in family.pymc.free_RVs if variable.name in idata.posterior]
+    return {name: idata.posterior[name].values.reshape(*idata.posterior[name].shape[:2], -1) for name in names}
+
+
+def sampler(family: Family, idata: xr.DataTree) -> list[Chart | Table]:
+    """ArviZ's R-hat and effective sample sizes, and the chains of the parameters that mixed worst."""
+    if not (free := _free(family, idata)):
+        return []
+    figures = {name: per_element(values) for name, values in free.items()}
+    worst = sorted(free, key=lambda name: figures[name][1].min())
+    rows = [
+        [name, f"{figures[name][0].max():.3f}", *(f"{x.min():.0f}" for x in figures[name][1:])] for name in worst[:8]
+    ]
+    panels = []
+    for name in worst[:4]:
+        chains = free[name][:, :, figures[name][1].argmin()]
+        traces = [line("", np.arange(len(chain)), chain) for chain in chains]
+        panels.append(Panel(title=name, x_label="Draw", y_label="", traces=traces))
+    caption = "The parameters with the fewest effective draws; for a vector, its worst element. Computed by ArviZ."
+    return [
+        Table(title="Convergence", caption=caption, columns=["Parameter", "R-hat", "Bulk ESS", "Tail ESS"], rows=rows),
+        Chart(
+            name="trace", title="Chains", caption="Chains that have converged overlap and show no trend.", panels=panels
+        ),
+    ]
+
+
+def fit_quality(idata: xr.DataTree) -> list[Table]:
+    if "log_likelihood" not in idata.children or "counts" not in idata["log_likelihood"]:
+        return []
+    import arviz_stats
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about high Pareto k, which the table reports
+        loo = arviz_stats.loo(idata, var_name="counts", pointwise=True, reff=1.0)
+    low, high = np.quantile(flatten(idata["posterior_predictive"])["counts"], [0.05, 0.95], axis=0)
+    observed = idata.observed_data["counts"].values
+    rows = [
+        [
+            "Reports inside their 90% predictive band",
+            f"{np.mean((low <= observed) & (observed <= high)):.0%} of {len(observed):,}",
+        ],
+        ["Leave-one-out log score (standard error)", f"{number(loo.elpd, 4)} ({number(loo.se, 2)})"],
+        ["Reports too influential for that estimate (Pareto k above 0.7)", str(int((loo.pareto_k > 0.7).sum()))],
+    ]
+    return [Table(title="Predictive fit", caption="", columns=["Check", "Result"], rows=rows)]

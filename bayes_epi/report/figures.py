@@ -1,0 +1,105 @@
+"""Draw any Chart as a matplotlib figure."""
+
+import io
+import itertools
+import warnings
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from bayes_epi.exhibits import Chart, Panel, Trace, amount
+
+_COLOURS = ("#1f63a8", "#d1671a", "#2a8c6a", "#9350a8", "#b3302f", "#6b7a16")
+_INK = "#22272e"
+_STYLE: Any = {
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "grid.color": "#e8eaed",
+    "legend.frameon": False,
+    "text.parse_math": False,
+}
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook without pyplot, which would keep every figure alive."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, 80)
+
+
+def _draw_trace(axes: Axes, trace: Trace, colour: str, row: float) -> None:
+    y = np.array(trace.y)
+    dated = trace.style != "intervals" and any(isinstance(value, str) for value in trace.x[:1])
+    x = np.array(trace.x, dtype="datetime64[D]" if dated else None)
+    if trace.style == "band":
+        for low, high, alpha in ((0, 4, 0.16), (1, 3, 0.26)):
+            axes.fill_between(x, y[low], y[high], color=colour, alpha=alpha, linewidth=0)
+        axes.plot(x, y[2], color=colour, label=trace.label)
+    elif trace.style == "intervals":
+        rows = np.arange(len(x)) + row
+        axes.hlines(rows, y[0], y[4], color=colour, linewidth=1.2)
+        axes.hlines(rows, y[1], y[3], color=colour, linewidth=3.5)
+        axes.plot(y[2], rows, "o", color=colour, markerfacecolor="white", markersize=4.5, label=trace.label)
+        axes.set_yticks(range(len(x)), list(x))
+        axes.set_ylim(len(x) - 0.4, -0.6)
+    elif trace.style == "line":
+        axes.plot(x, y[0], color=colour, linewidth=1.3 if len(x) < 300 else 0.5, label=trace.label)
+    else:
+        few = len(x) == 1
+        axes.plot(x, y[0], "o", color=colour, markersize=8 if few else 2.8, alpha=1 if few else 0.7, label=trace.label)
+    if dated:
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    colours, sideways = itertools.cycle(_COLOURS), [trace for trace in panel.traces if trace.style == "intervals"]
+    for trace in panel.traces:
+        if trace.style == "level":
+            rule = axes.axvline if sideways else axes.axhline
+            rule(trace.y[0][0], color=_INK, linestyle="--", linewidth=1, label=trace.label)
+        else:
+            row = 0.3 * (sideways.index(trace) - (len(sideways) - 1) / 2) if trace in sideways else 0
+            _draw_trace(axes, trace, _INK if trace.style == "points" and len(trace.x) > 1 else next(colours), row)
+    values = axes.xaxis if sideways else axes.yaxis
+    if panel.log:
+        (axes.set_xscale if sideways else axes.set_yscale)("log")
+        values.set_minor_formatter(ticker.NullFormatter())
+    values.set_major_formatter(lambda x, _: f"{100 * x:.3g}%" if panel.percent else amount(round(x, 12)))
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
+    if sum(bool(trace.label) for trace in panel.traces) > 1 or any(
+        t.style == "level" and t.label for t in panel.traces
+    ):
+        axes.legend(fontsize=8.5)
+
+
+def draw(chart: Chart) -> Figure:
+    columns = min(len(chart.panels), 2 if len(chart.panels) < 7 else 3)
+    rows = -(-len(chart.panels) // columns)
+    names = max((len(t.x) for panel in chart.panels for t in panel.traces if t.style == "intervals"), default=0)
+    height = max(3.3 if rows == 1 else 2.6, 0.22 * names + 1)
+    with mpl.rc_context(_STYLE):
+        figure = _Figure(figsize=(9, rows * height), layout="constrained")
+        FigureCanvasAgg(figure)
+        for k, panel in enumerate(chart.panels):
+            first = figure.axes[0] if chart.same_scale and k else None
+            _draw_panel(figure.add_subplot(rows, columns, k + 1, sharey=first), panel)
+    return figure
+
+
+def png(figure: Figure, dpi: int = 120) -> bytes:
+    buffer = io.BytesIO()
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()

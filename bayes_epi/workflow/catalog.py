@@ -1,0 +1,50 @@
+"""The models by name. Each joins a family to the way its decisions are made."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.families.base import Draws, Family
+from bayes_epi.policy.decision import Decision
+from bayes_epi.policy.levels import LevelSettings, decide_levels
+from bayes_epi.settings import Settings
+
+_BUILT_IN = ("seird", "polsird", "mobility", "queue", "clusters", "town", "tracing")
+"""Modules of this package, each with a KIND. They are imported when first named."""
+ENTRY_POINTS = "bayes_epi.families"
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`settings` is the study's [decision] section; `decide(family, draws, settings, seed, progress)` acts on it."""
+
+    family: type[Family]
+    settings: type[Settings] = LevelSettings
+    decide: Callable[[Any, Draws, Any, int, bool], Decision | None] = decide_levels
+
+
+_registered: dict[str, Kind] = {}
+
+
+def register[F: type[Family]](family: F) -> F:
+    """Make a Family available under its name, to `Model`, study files and `load`. Works as a class decorator."""
+    if family.name in _BUILT_IN:
+        raise InputError(f"{family.name!r} is the name of a built-in model. Choose another.")
+    _registered[family.name] = Kind(family)
+    return family
+
+
+def find(name: str) -> Kind:
+    if name in _BUILT_IN:
+        return importlib.import_module(f"{__package__}.{name}").KIND
+    if name not in _registered:
+        installed = metadata.entry_points(group=ENTRY_POINTS)
+        if name not in installed.names:
+            raise InputError(
+                f"There is no model {name!r}. {suggest(name, [*_BUILT_IN, *_registered, *installed.names])}"
+            )
+        _registered[name] = Kind(installed[name].load())
+    return _registered[name]

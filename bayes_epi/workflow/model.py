@@ -1,0 +1,103 @@
+"""A model bound to its data, ready to fit."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayes_epi.data import Dataset, Note
+from bayes_epi.errors import ConvergenceWarning, InputError
+from bayes_epi.inference import groups
+from bayes_epi.inference.fit import fit
+from bayes_epi.priors import Prior, PriorLike
+from bayes_epi.seeds import resolve_seed, stream
+from bayes_epi.workflow.contents import describe_data
+from bayes_epi.workflow.run import Run
+from bayes_epi.workflow.study import Study, make_study
+
+
+class Model:
+    """`Model(data, model="seird", priors=..., **options)`. Printing it lists every prior.
+
+    `priors` and `options` are a study file's sections of those names.
+    """
+
+    name: ClassVar[str] = "seird"
+
+    def __init__(
+        self,
+        data: Dataset | Sequence[Dataset] | Mapping[str, Dataset] = (),
+        *,
+        model: str | None = None,
+        priors: Mapping[str, PriorLike] | None = None,
+        **options: Any,
+    ) -> None:
+        datasets = list(
+            data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
+        )
+        for dataset in datasets:
+            if isinstance(dataset, InputError):
+                raise dataset
+            if not isinstance(dataset, Dataset):
+                raise InputError(f"A model takes the result of bayes_epi.read(...), not a {type(dataset).__name__}.")
+        values = {"model": model or self.name, "options": options, "priors": dict(priors or {})}
+        if datasets:
+            values["data"] = {key: x for key, x in datasets[0].recipe.items() if key != "region" or len(datasets) == 1}
+        if len(datasets) > 1:
+            values["regions"] = [dataset.region for dataset in datasets]
+        study = make_study(values)
+        self._bind(study, datasets, study.kind.family.read_tables(study.options, None))
+
+    @classmethod
+    def _from_study(cls, study: Study, datasets: Sequence[Dataset], tables: Mapping[str, pd.DataFrame]) -> Self:
+        model = cls.__new__(cls)
+        model._bind(study, datasets, tables)
+        return model
+
+    def _bind(self, study: Study, datasets: Sequence[Dataset], tables: Mapping[str, pd.DataFrame]) -> None:
+        family = study.kind.family
+        if family.needs_data and not datasets:
+            raise InputError(f"The {family.name} model needs data.")
+        if len(datasets) > 1 and not family.joint:
+            raise InputError(f"The {family.name} model takes one region at a time; got {len(datasets)}.")
+        self._family = family(datasets, study.options, study.priors, tables)
+        self._study = study.model_copy(update={"options": self._family.options, "priors": study.priors | self.priors})
+        for name in study.priors.keys() - self.priors.keys():
+            self._family.notes.append(
+                Note("", "", f"The prior for {name} is not used with this data and these options.")
+            )
+
+    @property
+    def pymc(self) -> pm.Model:
+        return self._family.pymc
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {name: parameter.prior for name, parameter in self._family.priors.used.items()}
+
+    def prior_predictive(self, draws: int = 500, seed: int | None = None) -> xr.DataTree:
+        """Parameters and counts drawn before the model sees the counts."""
+        if draws < 1:
+            raise InputError(f"draws must be 1 or more, not {draws}.")
+        return xr.DataTree.from_dict(groups.prior_checks(self._family, draws, stream(resolve_seed(seed), "prior")))
+
+    def fit(self, seed: int | None = None, *, progress: bool = True, **settings: Any) -> Run:
+        """Sample the posterior. `settings` are those of a study file's [fit] section.
+
+        Warns with ConvergenceWarning if the fit still misses the convergence rule after its retries.
+        """
+        seed = resolve_seed(self._study.seed if seed is None else seed)
+        study = self._study.changed(seed=seed, fit=settings)
+        idata, diagnostics = fit(self._family, study.fit, seed, progress)
+        if not diagnostics.converged:
+            warnings.warn(str(diagnostics), ConvergenceWarning, stacklevel=2)
+        return Run(study, self._family, idata, diagnostics)
+
+    def __repr__(self) -> str:
+        parameters = self._family.priors.used.values()
+        width = max((len(parameter.name) for parameter in parameters), default=0)
+        lines = [f"  {p.name:<{width}} ~ {p.prior!r:<39} {p.meaning}" for p in parameters]
+        return "\n".join([f"{self._family.name} model. {describe_data(self._family.datasets)}", "Priors:", *lines])

@@ -1,0 +1,108 @@
+"""A study file: everything that a run depends on, validated once."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import pydantic
+import tomli_w
+from pydantic import Field
+
+from bayes_epi import limits
+from bayes_epi.data import TableSpec, decode_text
+from bayes_epi.errors import InputError
+from bayes_epi.inference.archive import FORMAT_VERSION, check_version
+from bayes_epi.inference.fit import FitSettings
+from bayes_epi.priors import Prior, override_problems
+from bayes_epi.settings import Settings, problems
+from bayes_epi.workflow.catalog import Kind, find
+
+
+class ForecastSettings(Settings):
+    days: int = Field(default=28, ge=1, le=limits.HORIZON_DAYS, description="How far ahead to forecast.")
+    weekly: bool | None = Field(
+        default=None, description="By week or by day; if left out, as the data was last reported."
+    )
+
+
+class Study(Settings):
+    """Build one with `make_study`, which also validates `options`, `priors` and `decision` for the model."""
+
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    description: str = ""
+    model: str = "seird"
+    seed: int | None = Field(default=None, ge=0, lt=2**63)
+    regions: Literal["all"] | tuple[str, ...] | None = None
+    populations: str | None = None
+    data: TableSpec = TableSpec()
+    options: Any = Field(default_factory=dict)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    fit: FitSettings = FitSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    decision: Any = Field(default_factory=dict)
+
+    @property
+    def kind(self) -> Kind:
+        return find(self.model)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = self.model_copy(update={"priors": {name: prior.to_dict() for name, prior in self.priors.items()}})
+        return plain.model_dump(mode="json", exclude_none=True)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    def changed(self, **changes: Any) -> "Study":
+        """A validated copy. A mapping is merged into its section, and None changes nothing."""
+        values = self.to_dict()
+        for key, change in changes.items():
+            if isinstance(change, Mapping):
+                values[key] = values.get(key, {}) | {name: x for name, x in change.items() if x is not None}
+            elif change is not None:
+                values[key] = change
+        return make_study(values)
+
+
+def make_study(values: Mapping[str, Any], where: str = "") -> Study:
+    """Every fault is reported at once."""
+    check_version(values.get("format_version", FORMAT_VERSION), where or "The study")
+    faults: list[str] = []
+
+    def section(model: type[Any], given: Any, name: str = "") -> Any:
+        try:
+            return model.model_validate(given)
+        except pydantic.ValidationError as error:
+            faults.extend(problems(error, model, name))
+
+    study, parts = section(Study, values), {}
+    try:
+        kind = find(str(values.get("model", "seird")))
+    except InputError as error:
+        faults.append(f"model: {error}")
+    else:
+        parts["options"] = section(kind.family.Options, values.get("options", {}), "options")
+        parts["decision"] = section(kind.settings, values.get("decision", {}), "decision")
+        if isinstance(priors := values.get("priors", {}), Mapping):
+            faults += override_problems(kind.family.parameters, priors)
+    if faults:
+        raise InputError(
+            "\n  ".join([f"{where} has {len(faults)} problem(s):", *faults]) if where else "\n".join(faults)
+        )
+    return study.model_copy(update=parts | {"priors": {name: Prior.parse(x) for name, x in study.priors.items()}})
+
+
+def read_study(path: Path) -> Study:
+    text = decode_text(path.read_bytes())
+    text = re.sub(r"\r+\n?", "\n", text)
+    try:
+        values = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+        hint = " Put a Windows path in single quotes." if "\\" in line else ""
+        hint += " Use straight quotes." if re.search("[“”‘’]", line) else ""
+        raise InputError(f"{path} is not valid TOML: {error}. {line}{hint}") from None
+    return make_study(values, str(path))
