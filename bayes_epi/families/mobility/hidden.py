@@ -1,0 +1,91 @@
+"""The default likelihood: hidden log-odds drive the SIRD step, and the reports scatter about its flows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from scipy.special import logit
+
+from bayes_epi.data.dataset import Note
+from bayes_epi.engine import integrate
+from bayes_epi.families.base import Draws
+from bayes_epi.families.mobility.dynamics import DYNAMICS, SIGNALS, chances
+from bayes_epi.families.mobility.history import History
+from bayes_epi.families.mobility.parameters import UNREPORTED_RECOVERY
+from bayes_epi.families.mobility.processes import WEEK, Process
+from bayes_epi.observation import Reports
+from bayes_epi.observation.calendar import Holidays, holiday_dates
+from bayes_epi.observation.reports import spread_daily
+from bayes_epi.priors import Prior, Priors
+
+
+class Hidden:
+    def __init__(self, history: History, processes: Mapping[str, Process], holidays: Holidays) -> None:
+        self.history, self.processes = history, processes
+        self.reports = Reports(history.fitted, tuple(SIGNALS.values()), holidays=holidays)
+        self.table, self.report = self.reports.table, self.reports.predict
+        self.notes = [
+            Note(str(day), "", "Holiday: some reports are taken to come over the next fortnight.")
+            for day in holiday_dates(holidays, history.fitted.dates)
+        ]
+
+    def _daily_counts(self, signal: str) -> pd.Series:
+        return pd.Series(spread_daily(self.history.fitted, signal)).interpolate(limit_direction="both")
+
+    def _rough_active(self, priors: Priors) -> NDArray[np.float64]:
+        """On the eve of each day. With no recoveries reported, cases close at the prior's rate."""
+        reported = self.history.eves["active"].to_numpy()
+        if self.history.has_recoveries:
+            return reported.clip(1.0)
+        cases, rate = self._daily_counts("cases"), priors["recovery_rate"].prior.median
+        first, steady = cases[:WEEK].mean(), cases[:WEEK].mean() / rate
+        active = [float(np.clip(reported[0], first, steady)) if reported[0] > 5 * first else steady / 4]
+        for count in cases[:-1]:
+            active.append(active[-1] * (1 - rate) + count)
+        return np.maximum(active, 1.0)
+
+    def build(self, priors: Priors, effect: Any) -> None:
+        """`effect` is mobility's daily part in the infection log-odds."""
+        history, population = self.history, float(self.history.fitted.population or 0)
+        if not history.has_recoveries:
+            priors.set_default("recovery_rate", *UNREPORTED_RECOVERY)
+        median = float(f"{self._rough_active(priors)[0]:.3g}")
+        priors.set_default(
+            "initial_active", Prior("LogNormal", median=median, sigma=0.1 if history.has_recoveries else 0.5)
+        )
+        log_odds = {name: process.hidden(priors, len(history.dates)) for name, process in self.processes.items()}
+        log_odds["infection"] += effect
+        rates = {name: pt.sigmoid(pm.Deterministic(f"{name}_log_odds", x, dims="date")) for name, x in log_odds.items()}
+        eve = history.eves.iloc[0]
+        active = pt.minimum(priors("initial_active"), population - eve["dead"])
+        recovered = pt.maximum(eve["active"] + eve["recovered"] - active, 0.0)
+        state = {"active": active, "recovered": recovered, "dead": eve["dead"]}
+        state["susceptible"] = population - active - recovered - eve["dead"]
+        path = integrate(DYNAMICS, {**state, **chances(rates, pt), "population": population})
+        self.reports.observe({signal: path[f"new_{signal}"] for signal in self.reports.series}, priors)
+        for name in ("susceptible", "active", "dead"):
+            pm.Deterministic(name, path[name], dims="date")
+
+    def start(self, priors: Priors) -> dict[str, Any]:
+        active, values = self._rough_active(priors), {}
+        for name, process in self.processes.items():
+            if SIGNALS[name] in self.reports.series:
+                both = pd.DataFrame({"count": self._daily_counts(SIGNALS[name]), "active": active})
+                week = both.rolling(WEEK, center=True, min_periods=1).sum()
+                rough = logit(((week["count"] + 0.5) / week["active"]).clip(upper=0.45).to_numpy())
+                rate = priors[f"{name}_rate"].prior
+                values |= process.hidden_start(rough, logit(rate.median) if rate.fixed else None)
+        return values
+
+    def daily(self, draws: Draws, name: str) -> NDArray[np.float64]:
+        """A compartment, or log-odds by the name of their process, as [draw, day]."""
+        if name == "recovered":
+            return self.history.fitted.population - draws["susceptible"] - draws["active"] - draws["dead"]
+        return draws[f"{name}_log_odds" if name in SIGNALS else name]
+
+    def ahead(self, name: str, draws: Draws, last: Any, days: int, rng: np.random.Generator) -> NDArray[np.float64]:
+        return self.processes[name].hidden_ahead(draws, last, days, rng)

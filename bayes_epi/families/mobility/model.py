@@ -1,0 +1,122 @@
+"""The mobility family as a PyMC model."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from numpy.typing import NDArray
+
+from bayes_epi.data.dataset import DAY
+from bayes_epi.errors import InputError
+from bayes_epi.exhibits import Exhibit
+from bayes_epi.families.base import Draws, Family
+from bayes_epi.families.mobility import summary
+from bayes_epi.families.mobility.computed import Computed
+from bayes_epi.families.mobility.dynamics import COMPARTMENTS, SIGNALS
+from bayes_epi.families.mobility.economy import Economy, read_indicator
+from bayes_epi.families.mobility.futures import Likelihood, SteeredFutures, simulate
+from bayes_epi.families.mobility.hidden import Hidden
+from bayes_epi.families.mobility.history import read_history
+from bayes_epi.families.mobility.options import Options
+from bayes_epi.families.mobility.parameters import PARAMETERS, step_prior
+from bayes_epi.families.mobility.processes import WEEK, Process
+from bayes_epi.families.mobility.regression import shrunk_effect
+from bayes_epi.observation.calendar import guess_calendar
+from bayes_epi.observation.reports import Dates
+
+_PAPER_FORMS = {"infection": "independent", "recovery": "geometric", "death": "geometric"}
+Windows = Mapping[tuple[str, str], tuple[Dates, Dates]]
+
+
+class MobilitySird(Family):
+    name = "mobility"
+    parameters = PARAMETERS
+    Options = Options
+
+    @classmethod
+    def read_tables(cls, options: Any, folder: Path | None) -> dict[str, pd.DataFrame]:
+        return read_indicator(options, folder)
+
+    def build(self) -> None:
+        self.history = history = read_history(self.data, self.options)
+        self.likelihood = self._resolve()
+        self.notes += history.notes + self.likelihood.notes
+        self.pymc.add_coords({"date": history.fitted.dates, "mobility_index": list(history.mobility)})
+        effect, slopes = shrunk_effect("mobility", history.mean_mobility, self.priors, "mobility_index")
+        slopes = pm.Deterministic("mobility_coefficients", slopes, dims="mobility_index")
+        self.likelihood.build(self.priors, effect)
+        if not self.likelihood.processes["infection"].walks:
+            centre = (slopes * history.mean_mobility.mean().to_numpy()).sum()
+            pm.Deterministic("infection_intercept", pm.math.logit(self.pymc["infection_rate"]) - centre)
+        self.economy = Economy(self.tables["indicator"], history, self.options) if self.tables else None
+        if self.economy:
+            self.economy.build(self.priors)
+
+    def _resolve(self) -> Likelihood:
+        """Settle every option and default prior that depends on the likelihood or the data."""
+        paper = self.options.likelihood == "paper"
+        defaults: dict[str, Any] = {f"{name}_process": _PAPER_FORMS[name] if paper else "reverting" for name in SIGNALS}
+        defaults["holidays"] = () if paper else guess_calendar(self.data.region)
+        update = {name: value for name, value in defaults.items() if getattr(self.options, name) is None}
+        self.options = options = self.options.model_copy(update=update)
+        processes = {name: Process(name, getattr(options, f"{name}_process")) for name in SIGNALS}
+        if not self.history.has_recoveries:
+            processes["recovery"] = Process("recovery", "constant")
+        for name, process in processes.items():
+            self.priors.set_default(f"{name}_step", *step_prior(process.form == "geometric", daily=paper))
+        return Computed(self.history, processes) if paper else Hidden(self.history, processes, options.holidays)
+
+    def start(self) -> Mapping[str, Any]:
+        return self.likelihood.start(self.priors)
+
+    @property
+    def observations(self) -> pd.DataFrame:
+        return self.likelihood.table
+
+    def predict(
+        self, draws: Draws, windows: Windows, rng: np.random.Generator, mobility: NDArray[np.float64] | None = None
+    ) -> dict[tuple[str, str], NDArray[Any]]:
+        """Future reports under `mobility` [day, index]; by default the last week's, repeated."""
+        days = int(max(last[-1] - self.history.fitted.end for _, last in windows.values()) // DAY)
+        if mobility is None:
+            mobility = self.mobility.to_numpy()[np.arange(days) % WEEK - WEEK]
+        series = simulate(self.likelihood, draws, mobility[:days], rng)
+        return {
+            (region, signal): self.likelihood.report(signal, series[f"new_{signal}"], draws, *window, rng)
+            for (region, signal), window in windows.items()
+        }
+
+    @property
+    def mobility(self) -> pd.DataFrame:
+        return self.history.mobility
+
+    @property
+    def mean_mobility(self) -> pd.DataFrame:
+        return self.history.mean_mobility
+
+    @property
+    def indicator(self) -> pd.Series | None:
+        return self.economy.values if self.economy else None
+
+    def futures(
+        self, draws: Draws, origin: pd.Timestamp, days: int, replicates: int, growth: float, rng: np.random.Generator
+    ) -> SteeredFutures:
+        if self.economy is None:
+            raise InputError("A frontier needs a daily measure of the economy. Give it as the option 'indicator'.")
+        return SteeredFutures(self.likelihood, self.economy, draws, origin, days, replicates, growth, rng)
+
+    def scenario(self, draws: Draws, mobility: NDArray[np.float64], rng: np.random.Generator) -> dict[str, Any]:
+        series = simulate(self.likelihood, draws, mobility, rng)
+        return {name: series[name] for name in COMPARTMENTS}
+
+    def findings(self, draws: Draws) -> list[str]:
+        return summary.findings(self.likelihood, self.economy, draws)
+
+    def assumptions(self) -> list[str]:
+        return summary.assumptions(self.likelihood)
+
+    def exhibits(self, draws: Draws) -> list[Exhibit]:
+        return summary.exhibits(self.likelihood, self.economy, draws, self.data.truth)

@@ -1,0 +1,36 @@
+"""The [options] section of a mobility study."""
+
+import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from bayes_epi.settings import Settings
+
+Form = Literal["independent", "walk", "geometric", "reverting"]
+
+
+class Options(Settings):
+    likelihood: Literal["counts", "paper"] = Field(
+        default="counts", description="Hidden log-odds behind noisy counts, or log-odds computed from the counts."
+    )
+    infection_process: Literal["independent", "walk", "reverting"] | None = Field(
+        default=None,
+        description="For what mobility leaves unexplained. If left out: reverting, or independent as in the paper.",
+    )
+    recovery_process: Form | None = Field(
+        default=None, description="If left out: reverting, or geometric with the paper's likelihood."
+    )
+    death_process: Form | None = Field(
+        default=None, description="If left out: reverting, or geometric with the paper's likelihood."
+    )
+    outcomes_start: datetime.date | None = Field(
+        default=None, description="The first day whose recoveries and deaths are fitted, if later than the cases'."
+    )
+    holidays: str | tuple[datetime.date, ...] | None = Field(
+        default=None, description="A country code or dates. If left out, US holidays for a US state and none elsewhere."
+    )
+    indicator: str | None = Field(default=None, description="A table with a daily measure of the economy.")
+    indicator_column: str | None = Field(default=None, description="Its column, if it has several.")
+    indicator_region: str | None = Field(default=None, description="Its region, if it has several.")
+    indicator_start: datetime.date | None = Field(default=None, description="The first day of it to fit.")

@@ -1,0 +1,70 @@
+"""A simulated epidemic, its mobility and a market index, with known truth."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import expit
+
+from bayes_epi.data.dataset import Dataset, Series
+from bayes_epi.engine import Simulator
+from bayes_epi.families.mobility.dynamics import DYNAMICS, SIGNALS, chances
+from bayes_epi.families.mobility.history import MEMORY
+from bayes_epi.observation.counts import draw_counts
+from bayes_epi.seeds import stream
+
+_DATES = pd.date_range("2030-02-28", "2030-05-26", name="date")
+_POPULATION = 20_000_000
+_ACTIVE = 4_000
+INDICES = pd.DataFrame(
+    {
+        "lockdown": [-0.45, -0.15, -0.1, -0.5, -0.42, 0.17],
+        "weekend": [-0.03, 0.0, 0.1, 0.05, 0.1, -0.04],
+        "wander": [0.025, 0.025, 0.07, 0.02, 0.02, 0.008],
+        "infection": [1.5, 0.5, 0.0, 1.0, 1.0, -1.0],
+        "value": [100.0, 0.0, 0.0, 50.0, 300.0, 0.0],
+    },
+    ["retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations", "workplaces", "residential"],
+)
+"""How each index moves, and its true coefficients for the infection log-odds and the market index."""
+
+
+def simulated_mobility(seed: int = 0) -> tuple[Dataset, pd.Series]:
+    """Simulated cases, recoveries, deaths and mobility among 20 million people, and a market index on weekdays.
+
+    A lockdown begins in mid-March 2030 and is half undone by the end, on Sunday 26 May. `truth` holds the daily
+    log-odds, the active cases and the coefficients.
+    """
+    rng, days = stream(seed, "simulated-mobility"), len(_DATES)
+
+    def wander(persistence: float, *shape: int) -> np.ndarray:
+        return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], rng.standard_normal((*shape, days)))
+
+    drivers = {"lockdown": np.interp(range(days), [14, 26, 48, days], [0, 1, 1, 0.5]), "weekend": _DATES.weekday > 4}
+    shares = (
+        sum(np.outer(x, INDICES[name]) for name, x in drivers.items()) + wander(0.7, 6).T * INDICES["wander"].values
+    )
+    percent = pd.DataFrame((100 * shares).round(), _DATES, INDICES.index)
+    means = (percent / 100).rolling(MEMORY, min_periods=1).mean()
+    log_odds = {
+        "infection": -1.2 + means.to_numpy() @ INDICES["infection"].to_numpy() + 0.08 * wander(0.95),
+        "recovery": -2.7 + 0.15 * wander(0.95),
+        "death": -6.0 + 0.2 * wander(0.95),
+    }
+    start = {"susceptible": _POPULATION - _ACTIVE, "active": _ACTIVE, "recovered": 0, "dead": 0}
+    values = {**start, **chances({name: expit(x)[None] for name, x in log_odds.items()}, np), "population": _POPULATION}
+    true = {name: x[0] for name, x in Simulator(DYNAMICS, values, rng).run(DYNAMICS.series).items()}
+    dates = _DATES.to_numpy("datetime64[D]")
+    series = {s: Series(dates, dates, draw_counts(rng, true[f"new_{s}"], 60.0, 0.0)) for s in SIGNALS.values()}
+    market = 1000 + percent / 100 @ INDICES["value"] - 2000 * true["active"] / _POPULATION + rng.normal(0, 10, days)
+    truth = {f"{name}_log_odds": x for name, x in log_odds.items()}
+    truth |= {"active": true["active"], "mobility_coefficients": INDICES["infection"]}
+    data = Dataset(
+        series,
+        region="Simulated epidemic",
+        population=_POPULATION,
+        before={"cases": _ACTIVE},
+        covariates=percent,
+        simulated=True,
+        truth={name: list(map(float, x)) for name, x in truth.items()},
+    )
+    return data, market[_DATES.weekday < 5].rename("simulated index")

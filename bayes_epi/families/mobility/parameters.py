@@ -1,0 +1,95 @@
+"""The unknowns of the mobility model, with their default priors."""
+
+from collections.abc import Iterator
+
+from bayes_epi.observation import reports
+from bayes_epi.priors import Parameter, Prior
+
+_RATES = {
+    "infection": (0.08, "New cases a day for each active case, at the window's mean mobility"),
+    "recovery": (0.03, "Share of active cases that recover in a day"),
+    "death": (0.002, "Share of active cases that die in a day"),
+}
+UNREPORTED_RECOVERY = (
+    Prior("LogitNormal", median=0.07, sigma=0.25),
+    "No recoveries were reported; a case is taken to stay active for about two weeks.",
+)
+
+
+def _process(name: str) -> Iterator[Parameter]:
+    median, meaning = _RATES[name]
+    yield Parameter(
+        f"{name}_rate",
+        Prior("LogitNormal", median=median, sigma=1.5),
+        meaning,
+        "The level that the process reverts to, or that a hidden walk starts from. It depends on how cases are counted.",
+    )
+    yield Parameter(
+        f"{name}_initial",
+        Prior("Normal", mu=0, sigma=1.5),
+        f"How far the {name} log-odds start from that level",
+        "The first weeks of reporting are often unlike the rest.",
+    )
+    yield Parameter(
+        f"{name}_persistence",
+        Prior("LogitNormal", median=0.8, sigma=1.0),
+        f"Share of a departure of the {name} log-odds that lasts one step",
+        "Departures last for weeks.",
+    )
+    yield Parameter(
+        f"{name}_drift",
+        Prior("Normal", mu=0, sigma=0.1),
+        f"Mean step of the {name} log-odds",
+        "No direction is assumed.",
+    )
+    yield Parameter(
+        f"{name}_step",
+        Prior("LogNormal", median=0.2, sigma=0.4),
+        f"Size of a step of the {name} log-odds",
+        "A hidden process steps once a week, and a rate seldom changes by half in that time.",
+    )
+
+
+def step_prior(geometric: bool, daily: bool) -> tuple[Prior, str]:
+    """A geometric step is a share of the log-odds, which are near -4; computed log-odds carry all reporting noise."""
+    median = (0.4 if daily else 0.2) / (4 if geometric else 1)
+    pace = "Daily, with all the noise of reporting in it" if daily else "Weekly"
+    reason = f"{pace}; {'as a share of the log-odds' if geometric else 'a rate seldom doubles in one step'}."
+    return Prior("LogNormal", median=median, sigma=1.0 if daily else 0.4), reason
+
+
+PARAMETERS = (
+    *(parameter for name in _RATES for parameter in _process(name)),
+    Parameter(
+        "mobility_scale",
+        Prior("LogNormal", median=0.25, sigma=0.5),
+        "Typical change in the infection log-odds for one standard deviation of an index",
+        "Shrinks six collinear coefficients together. Fix it at 0 for no mobility, or at 1000 for least squares.",
+        may_be_zero=True,
+    ),
+    Parameter(
+        "initial_active",
+        Prior("LogNormal", median=100, sigma=0.5),
+        "Active cases on the eve of the first fitted day",
+        "Centred on what the first reports imply.",
+    ),
+    Parameter(
+        "economy_level",
+        Prior("Normal", mu=0, sigma=1),
+        "The indicator at mean mobility and mean state, in standard deviations from its mean",
+        "Near zero by construction.",
+    ),
+    Parameter(
+        "economy_scale",
+        Prior("LogNormal", median=0.3, sigma=0.5),
+        "Typical change in the indicator for one standard deviation of a predictor, in its own standard deviations",
+        "Shrinks nine collinear coefficients together. Fix it at 1000 for least squares.",
+    ),
+    Parameter(
+        "economy_noise",
+        Prior("LogNormal", median=0.5, sigma=0.7),
+        "Scatter of the indicator about the regression, as a share of its standard deviation",
+        "The regression may explain most of it, or little.",
+    ),
+    *(p for p in reports.PARAMETERS if not p.name.startswith(("admissions", "in_hospital", "active"))),
+)
