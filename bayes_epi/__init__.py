@@ -11,6 +11,7 @@ _HOMES = {
     "data": ("Dataset", "read", "read_regions"),
     "errors": ("ConvergenceWarning", "InputError"),
     "families.base": ("Family",),
+    "families.mobility.outbreak": ("simulated_mobility",),
     "families.seird.outbreak": ("simulated_outbreak",),
     "observation.delay": ("Delay",),
     "policy.rewards": ("CVaR", "ChanceConstraint", "LockdownReward"),
@@ -18,7 +19,9 @@ _HOMES = {
     "priors": ("Parameter", "Prior"),
     "workflow.catalog": ("register",),
     "workflow.job": ("open_study",),
+    "workflow.mobility": ("Mobility",),
     "workflow.model": ("Model",),
+    "workflow.queue": ("Queue",),
     "workflow.run": ("Run", "load"),
     "workflow.seird": ("SEIRD",),
 }
