@@ -121,7 +121,9 @@ class Prior:
             bounded = (
                 {"default_transform": pm.distributions.transforms.logodds} if form.support == "probability" else {}
             )
-            return getattr(pm, self.distribution)(name, **form.to_pymc(**self.arguments), **bounded, dims=dims)
+            variable = getattr(pm, self.distribution)(name, **form.to_pymc(**self.arguments), **bounded, dims=dims)
+            variable.tag.prior = self
+            return variable
         shape = [pm.modelcontext(None).dim_lengths[dim] for dim in ((dims,) if isinstance(dims, str) else dims or ())]
         return pm.Deterministic(name, pm.math.full(shape, np.float64(self.median)), dims=dims)
 

@@ -5,6 +5,7 @@ import ctypes
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from pytensor.graph.traversal import ancestors
 from bayes_epi.engine.tape import Tape, Unsupported, Value, record
 from bayes_epi.errors import InputError
 from bayes_epi.inference.graphs import over_draws, starting_point
+from bayes_epi.priors import Prior
 
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 
@@ -25,6 +27,14 @@ def pointwise(model: pm.Model, variable: Variable) -> Variable:
     """The log probability of each element of a variable, in terms of the model's free variables."""
     value = model.rvs_to_values[variable] if variable in model.observed_RVs else variable
     return pm.logp(variable, value, warn_rvs=False)
+
+
+@lru_cache(maxsize=256)
+def _prior_graph(prior: Prior, kind: Any) -> tuple[Variable, Variable]:
+    """A value and its log probability. Deriving these anew for each of many fits would take a tenth of their time."""
+    with pm.Model(model=None):
+        value = kind()
+        return value, pm.logp(prior.variable("prior"), value, warn_rvs=False)
 
 
 def _bind(tape: Tape, model: pm.Model, shears: Mapping[str, Variable]) -> dict[Variable, Any]:
@@ -54,11 +64,17 @@ def _record(model: pm.Model, shapes: Sequence[tuple[int, ...]], shears: Mapping[
     known = _bind(tape, model, shears)
     variables = copy.copy(tape)
     variables.finish([known[variable] for variable in model.free_RVs])
-    terms = [*model.potentials, *(pointwise(model, variable) for variable in model.basic_RVs)]
+    terms, recorded = list(model.potentials), []
+    for variable in model.basic_RVs:
+        if prior := getattr(variable.tag, "prior", None):
+            value, graph = _prior_graph(prior, variable.type)
+            recorded += record(tape, [graph], {value: known[variable]})
+        else:
+            terms.append(pointwise(model, variable))
     for variable, value in zip(model.free_RVs, model.value_vars, strict=True):
         if transform := model.rvs_to_transforms[variable]:
             terms.append(transform.log_jac_det(value, *variable.owner.inputs))
-    slots = np.concatenate([tape.slots(term).ravel() for term in record(tape, terms, known)])
+    slots = np.concatenate([tape.slots(term).ravel() for term in recorded + record(tape, terms, known)])
     tape.finish([tape.linear(np.ones((1, len(slots))), Value(slots))])
     return tape, variables
 
