@@ -39,12 +39,14 @@ def choose(
     objective: Objective,
     context: Context,
     progress: bool = False,
+    first: Outcomes | None = None,
 ) -> Decision:
+    """`first` is the policies' outcomes in the choosing world, if the caller has them already."""
     size = len(policies) * (choosing.draws + reporting.draws)
     limits.enforce(size, limits.DRAWS_BY_POLICIES, "draws × policies", "Use a coarser grid or fewer draws.")
     names = [policy.describe(choosing.actions) for policy in policies]
     with progress_bar(f"Simulating {len(policies):,} policies", choosing.draws + reporting.draws, progress) as done:
-        first = simulate(choosing, policies, objective.measure, done)
+        first = first or simulate(choosing, policies, objective.measure, done)
         excess = objective.excess(first)
         score = objective.risk(first["reward"]) if objective.reward else np.zeros(len(policies))
         leaders, merged = comparison.merge_alike(first.path, np.lexsort((-score, excess)))
