@@ -18,6 +18,7 @@ _HOMES = {
     "policy.rules": ("Rule", "Schedule", "ThresholdPolicy"),
     "priors": ("Parameter", "Prior"),
     "workflow.catalog": ("register",),
+    "workflow.clusters": ("Clusters",),
     "workflow.job": ("open_study",),
     "workflow.mobility": ("Mobility",),
     "workflow.model": ("Model",),
