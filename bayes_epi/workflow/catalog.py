@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.families.base import Draws, Family
+from bayes_epi.inference.fit import fit as fit_by_nuts
 from bayes_epi.policy.decision import Decision
 from bayes_epi.policy.levels import LevelSettings, decide_levels
 from bayes_epi.settings import Settings
@@ -24,6 +25,8 @@ class Kind:
     family: type[Family]
     settings: type[Settings] = LevelSettings
     decide: Callable[[Any, Draws, Any, int, bool], Decision | None] = decide_levels
+    fit: Callable[..., Any] = fit_by_nuts
+    """`fit(family, settings, seed, progress)` returns the posterior and its diagnostics."""
 
 
 _registered: dict[str, Kind] = {}

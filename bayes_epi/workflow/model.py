@@ -11,7 +11,6 @@ import xarray as xr
 from bayes_epi.data import Dataset, Note
 from bayes_epi.errors import ConvergenceWarning, InputError
 from bayes_epi.inference import groups
-from bayes_epi.inference.fit import fit
 from bayes_epi.priors import Prior, PriorLike
 from bayes_epi.seeds import resolve_seed, stream
 from bayes_epi.workflow.contents import describe_data
@@ -91,7 +90,7 @@ class Model:
         """
         seed = resolve_seed(self._study.seed if seed is None else seed)
         study = self._study.changed(seed=seed, fit=settings)
-        idata, diagnostics = fit(self._family, study.fit, seed, progress)
+        idata, diagnostics = study.kind.fit(self._family, study.fit, seed, progress)
         if not diagnostics.converged:
             warnings.warn(str(diagnostics), ConvergenceWarning, stacklevel=2)
         return Run(study, self._family, idata, diagnostics)
