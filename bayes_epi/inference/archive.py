@@ -13,7 +13,7 @@ from bayes_epi.files import beside, write_bytes, write_text
 
 FORMAT_VERSION = 1
 FIT_FILES = ("posterior.nc", "inputs.json", "study.toml", "summary.json")
-RESULT_FILES = ("forecast.nc", "forecast.csv", "decision.json", "policies.csv", "report.html")
+RESULT_FILES = ("forecast.nc", "forecast.csv", "decision.json", "policies.csv", "report.html", "ranking.csv", "policy.npz")
 
 
 def check_free(folder: Path, overwrite: bool) -> None:

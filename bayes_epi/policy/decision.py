@@ -1,6 +1,6 @@
 """The result of a policy search, as plain data that is saved with the run."""
 
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
@@ -14,7 +14,9 @@ class Decision(BaseModel):
     `policy` is None when nothing is recommended: no costs were given, or no option meets the constraints.
     """
 
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants", defer_build=True)
+    model_config = ConfigDict(
+        frozen=True, ser_json_inf_nan="constants", ser_json_bytes="base64", val_json_bytes="base64", defer_build=True
+    )
 
     headline: str
     policy: str | None = None
@@ -36,6 +38,8 @@ class Decision(BaseModel):
     """What it rests on, in sentences."""
     options: list[dict[str, Any]] = []
     exhibits: list[Chart | Table] = []
+    files: dict[Literal["ranking.csv", "policy.npz"], bytes] = {}
+    """Further files for the run folder."""
     chosen: Any = Field(default=None, exclude=True)
     """The policy object itself. It is not saved."""
 
@@ -45,7 +49,7 @@ class Decision(BaseModel):
         return pd.DataFrame(self.options)
 
     def summary(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"options", "exhibits", "remarks", "basis"})
+        return self.model_dump(exclude={"options", "exhibits", "remarks", "basis", "files"})
 
     def __str__(self) -> str:
         return "\n".join([self.headline, *self.remarks, *self.basis])

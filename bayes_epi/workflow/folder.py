@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_epi.data import Dataset, storage
-from bayes_epi.files import write_csv, write_text
+from bayes_epi.files import write_bytes, write_csv, write_text
 from bayes_epi.forecast.predict import Forecast, Target
 from bayes_epi.inference import archive
 from bayes_epi.inference.archive import FORMAT_VERSION
@@ -74,6 +74,8 @@ def update(folder: Path, parts: Parts) -> None:
         write_text(folder / "decision.json", parts.decision.model_dump_json())
         if parts.decision.options:
             write_csv(folder / "policies.csv", parts.decision.table)
+        for name, content in parts.decision.files.items():
+            write_bytes(folder / name, content)
     write_text(folder / "study.toml", parts.study.to_toml())
     archive.write_json(folder / "summary.json", parts.summary, indent=2)
 
