@@ -80,6 +80,10 @@ class Family(ABC):
         """Where sampling begins, for the free variables whose prior centre is a poor place."""
         return {}
 
+    def other_starts(self) -> Sequence[Mapping[str, ArrayLike]]:
+        """Further places to look for a mode, where the counts can be read in more than one way."""
+        return []
+
     def shears(self) -> Mapping[str, Any]:
         """For a free variable that the data pins only in sum with a function of others, that function.
 

@@ -99,18 +99,26 @@ class Density:
         self.offsets = np.cumsum([part.size for part in point.values()])
         self.size = int(self.offsets[-1])
         shears = {name: shear for name, shear in (shears or {}).items() if name in point}
-        self._variables = None
+        self._variables, self._shears = None, {}
         try:
             self._tape, self._variables = _record(model, self.shapes, shears)
             self.address, self.context = self._tape.gradient_address, self._tape.header.ctypes.data
             self._call = _SIGNATURE(self.address)
-            for name, shear in shears.items():
-                point[name] = point[name] + over_draws([shear], {x: value[None] for x, value in values.items()})[0][0]
+            self._shears = shears
         except Unsupported as error:
             warnings.warn(f"This model uses {error}, so PyTensor must compile it, which is slower.", stacklevel=2)
             self._call = _SIGNATURE(self._through_pytensor())
             self.address, self.context = ctypes.cast(self._call, ctypes.c_void_p).value or 0, 0
-        self.start = np.concatenate([np.ravel(part) for part in point.values()])
+        self.start = self._sheared(values, point)
+
+    def _sheared(self, values: Mapping[Variable, Any], point: Mapping[str, Any]) -> NDArray[np.float64]:
+        shifts = over_draws(list(self._shears.values()), {x: value[None] for x, value in values.items()})
+        moved = {name: point[name] + shift[0] for name, shift in zip(self._shears, shifts, strict=True)}
+        return np.concatenate([np.ravel(part) for part in {**point, **moved}.values()])
+
+    def position(self, chosen: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
+        """Where the variables in `chosen` have those values, and the rest are at their priors' centres."""
+        return self._sheared(*starting_point(self.model, chosen))
 
     def _through_pytensor(self) -> Any:
         cost, inputs = self.model.logp(), self.model.value_vars

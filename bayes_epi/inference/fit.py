@@ -63,7 +63,7 @@ def _sample(
 
     results = []
     try:
-        frame = frames.climb(density, density.start, deadline)
+        frame = frames.heaviest_mode(density, [density.start, *map(density.position, family.other_starts())], deadline)
         starts = frames.scatter(density, frame, rng)
         chains = run(frame, starts, "Warming up", 40, max(60, density.size // 2), target_accept=0.7, maxdepth=5)
         length, accept = 1, settings.target_accept

@@ -5,6 +5,7 @@ warming up than sampling. Here the curvature at the mode gives a first shape, an
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,12 @@ def climb(density: Density, position: Matrix, deadline: float = np.inf, steps: i
         if height - before < 0.05 or time.monotonic() > deadline:
             break
     return Frame(position, vectors / np.sqrt(values))
+
+
+def heaviest_mode(density: Density, starts: Sequence[Matrix], deadline: float = np.inf) -> Frame:
+    """Climb from each start, and keep the mode that holds the most mass by Laplace's approximation."""
+    found = [climb(density, start, deadline) for start in starts]
+    return max(found, key=lambda frame: density(frame.centre)[0] + np.linalg.slogdet(frame.scale)[1])
 
 
 def refine(density: Density, frame: Frame, positions: Matrix) -> Frame:

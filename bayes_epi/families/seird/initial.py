@@ -98,9 +98,17 @@ def rough_log_infections(
     return smooth.rolling(5, center=True, min_periods=1).mean().to_numpy() - np.log(yields[signal])
 
 
-def rough_start(reports: Reports, typical: Mapping[str, float]) -> dict[str, Any]:
-    """Values of log R and severity that roughly reproduce the data."""
-    level = rough_log_infections(reports, typical)
+def without_dumps(level: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A log series with any week that stands out taken for a dump; the last week is judged by the trend before it."""
+    weeks = np.pad(level, (21, 0), mode="edge")
+    before = weeks[:-7]
+    trend = before[14:] + (before[14:] - before[:-14]) / 2
+    after = np.r_[level[7:], trend[-7:]][-len(level) :]
+    return np.median([before[14:], level, after], axis=0)
+
+
+def rough_start(reports: Reports, typical: Mapping[str, float], level: NDArray[np.float64]) -> dict[str, Any]:
+    """Values of log R and severity that roughly reproduce `level`, the log of daily infections."""
     knots = knot_days(len(reports.dates), 7, reports.lead) - reports.lead
     before, after = (np.clip(knots + shift, 0, len(level) - 1) for shift in (-1, 10))
     growth = np.expm1((level[after] - level[before]) / np.maximum(after - before, 3))

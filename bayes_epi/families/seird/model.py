@@ -16,7 +16,13 @@ from bayes_epi.exhibits import Exhibit
 from bayes_epi.families.base import Draws, Family
 from bayes_epi.families.seird import futures, summary
 from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
-from bayes_epi.families.seird.initial import initial_state, per_infection, rough_log_infections, rough_start
+from bayes_epi.families.seird.initial import (
+    initial_state,
+    per_infection,
+    rough_log_infections,
+    rough_start,
+    without_dumps,
+)
 from bayes_epi.families.seird.options import ACTIONS, CASE_DELAYS, Options
 from bayes_epi.families.seird.parameters import PARAMETERS, PRESETS
 from bayes_epi.families.seird.ridges import ridges
@@ -165,7 +171,13 @@ class Seird(Family):
         }
 
     def start(self) -> Mapping[str, Any]:
-        return rough_start(self.reports, self.typical)
+        return rough_start(self.reports, self.typical, rough_log_infections(self.reports, self.typical))
+
+    def other_starts(self) -> list[Mapping[str, Any]]:
+        # A week far off the trend may be a surge or a dump, and a sampler seldom crosses from one reading to the other.
+        level = rough_log_infections(self.reports, self.typical)
+        calm = without_dumps(level)
+        return [rough_start(self.reports, self.typical, calm)] if np.abs(level - calm).max() > 0.3 else []
 
     def shears(self) -> Mapping[str, Any]:
         return self._ridges
