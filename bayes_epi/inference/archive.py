@@ -13,7 +13,8 @@ from bayes_epi.files import beside, write_bytes, write_text
 
 FORMAT_VERSION = 1
 FIT_FILES = ("posterior.nc", "inputs.json", "study.toml", "summary.json")
-RESULT_FILES = ("forecast.nc", "forecast.csv", "decision.json", "policies.csv", "report.html", "ranking.csv", "policy.npz")
+_ATTACHED = ("ranking.csv", "policy.npz")
+RESULT_FILES = ("forecast.nc", "forecast.csv", "decision.json", "policies.csv", "report.html", *_ATTACHED)
 
 
 def check_free(folder: Path, overwrite: bool) -> None:
