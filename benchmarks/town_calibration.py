@@ -7,7 +7,7 @@ posterior is found by weighting prior draws with it.
 import numpy as np
 from scipy import special
 
-from bayes_epi.agents.town.calibration import NAMES, Calibration, TownModel
+from bayes_epi.agents.town.calibration import NAMES, Calibration, Calibrator
 from bayes_epi.data.dataset import DAY, Dataset, Series
 
 TRUTHS = 300
@@ -17,10 +17,10 @@ MEASURES = np.datetime64("2020-03-16")
 def recover(signal: str, match: str, first_day: int) -> None:
     dates = MEASURES + np.arange(first_day, 107) * DAY
     settings = Calibration.model_validate({"measures_from": str(MEASURES), "signal": signal, "match": match})
-    window = TownModel(Dataset({signal: Series(dates, dates, np.ones(len(dates), int))}), settings)
+    window = Calibrator(Dataset({signal: Series(dates, dates, np.ones(len(dates), int))}), settings)
     truths, candidates = window.draw_prior(TRUTHS, 1), window.draw_prior(5000, 2)
     example = window.simulate(np.array([[0.012, 0.4, 15]]), 4)[0]
-    model = TownModel(Dataset({signal: Series(dates, dates, example)}, simulated=True), settings)
+    model = Calibrator(Dataset({signal: Series(dates, dates, example)}, simulated=True), settings)
     ranks, errors = [], []
     for truth, summaries in zip(truths, model.summarise(model.simulate(truths, 3)), strict=True):
         if np.isfinite(summaries).all():

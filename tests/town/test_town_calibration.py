@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from bayes_epi.agents.town import Town, emulator
-from bayes_epi.agents.town.calibration import Calibration, TownModel
+from bayes_epi.agents.town.calibration import Calibration, Calibrator
 from bayes_epi.data.dataset import DAY, Dataset, Series
 from bayes_epi.errors import InputError
 
@@ -16,7 +16,7 @@ def dataset(counts, signal="cases", every=1, start=-14, **about):
 
 
 def model(data, town=None, priors=None, **settings):
-    return TownModel(data, Calibration(**{"measures_from": "2020-03-16", "signal": "cases"} | settings), town, priors)
+    return Calibrator(data, Calibration(**{"measures_from": "2020-03-16", "signal": "cases"} | settings), town, priors)
 
 
 def test_summaries_are_the_quantiles_of_the_curve_for_days_and_weeks():

@@ -2,7 +2,7 @@
 
 The town runs unregulated for `head_start` days, then under Sweden's stage 1 (Table 6) with the unknown distancing.
 A curve is summarised by when its first tenth has passed, how long it takes from there to its half, and from there
-to nine tenths. Thousands of runs train an emulator of these summaries, which is the likelihood of a plain PyMC model.
+to nine tenths. Thousands of runs train an emulator of these summaries, which stands in for the likelihood.
 """
 
 import datetime
@@ -48,7 +48,7 @@ PARAMETERS = (
     ),
 )
 NAMES = tuple(parameter.name for parameter in PARAMETERS)
-SUMMARIES = ("day_of_first_tenth", "days_to_half", "days_to_nine_tenths", "total")
+SIGNALS = ("admissions", "deaths", "cases")
 FEWEST_EVENTS = 5
 """With fewer, a curve has no shape and the epidemic is taken not to have taken off."""
 FEWEST_RUNS = 100
@@ -56,49 +56,58 @@ CANDIDATES = 20_000
 
 
 class Calibration(Checked):
-    """What to match. With `match = "counts"` the data are the town's own, so their total counts too."""
+    """What to match, and with which town."""
 
-    measures_from: datetime.date
-    signal: Literal["admissions", "cases", "deaths"] = "admissions"
-    match: Literal["shape", "counts"] = "shape"
-    simulations: int = Field(default=4000, ge=2 * FEWEST_RUNS, le=1_000_000)
+    measures_from: datetime.date | None = Field(
+        default=None, description="The day that distancing began; if left out, the first day of the data."
+    )
+    signal: Literal["admissions", "deaths", "cases"] | None = Field(
+        default=None, description="The series to match; if left out, the first of these three that the table has."
+    )
+    match: Literal["shape", "counts"] = Field(
+        default="shape", description="With counts, the data are the town's own, so their total matters too."
+    )
+    simulations: int = Field(
+        default=4000, ge=2 * FEWEST_RUNS, le=1_000_000, description="Runs from which the likelihood is learned."
+    )
+    town: Town = Field(default=Town(), description="People, places, disease, testing and tracing.")
 
 
-class TownModel:
+class Calibrator:
     """Calibrates a town to one reported series. Parameter values are arrays of (draw, NAMES)."""
 
     def __init__(
         self,
         data: Dataset,
         calibration: Calibration,
-        town: Town | None = None,
         priors: Mapping[str, PriorLike] | None = None,
         seed: int = 0,
     ) -> None:
-        self.data, self.calibration, self.town, self.seed = data, calibration, town or Town(), seed
-        self.priors = Priors(PARAMETERS, priors)
-        if calibration.signal not in data.series:
+        self.town, self.seed, self.priors = calibration.town, seed, Priors(PARAMETERS, priors)
+        self.signal = calibration.signal or next((name for name in SIGNALS if name in data.series), SIGNALS[0])
+        if self.signal not in data.series:
             raise InputError(
-                f"The town is calibrated to {calibration.signal}, but the table has only {', '.join(data.series)}. "
-                "Name that column, or set calibration.signal."
+                f"The town is calibrated to {self.signal}, but the table has only {', '.join(data.series)}. "
+                f"Name that column, or set options.signal to another of {', '.join(SIGNALS)}."
             )
-        self.observed = data.series[calibration.signal]
-        measures = np.datetime64(calibration.measures_from)
+        self.observed = data.series[self.signal]
+        measures = np.datetime64(calibration.measures_from or self.observed.first[0], "D")
+        self.calibration = calibration = calibration.but(signal=self.signal, measures_from=measures.item())
         self._first, self._last = (self.observed.first - measures) // DAY, (self.observed.last - measures) // DAY
         if self.observed.count.sum() < FEWEST_EVENTS or len(self.observed) < 3:
             raise InputError(
-                f"{self.observed.count.sum()} {calibration.signal} in {len(self.observed)} rows have no shape to "
+                f"{self.observed.count.sum()} {self.signal} in {len(self.observed)} rows have no shape to "
                 f"match. At least {FEWEST_EVENTS} in 3 rows are needed."
             )
         if not (self._first[0] <= 365 and self._last[-1] >= 0):
             raise InputError(
-                f"calibration.measures_from ({calibration.measures_from}) must be on or before the last date "
+                f"options.measures_from ({calibration.measures_from}) must be on or before the last date "
                 f"({self.observed.last[-1]}), and no more than a year before the first."
             )
         if calibration.match == "counts" and data.population not in (None, self.town.people):
             raise InputError(
                 f"The counts of {data.population:,} people cannot be matched by a town of {self.town.people:,}. "
-                'Set town.people, or calibration.match = "shape".'
+                'Set options.town.people, or options.match = "shape".'
             )
         if all(self.priors[name].prior.fixed for name in NAMES):
             raise InputError("Every parameter is fixed, so there is nothing to calibrate. Give one of them a prior.")
@@ -110,7 +119,7 @@ class TownModel:
     def simulate(self, values: np.ndarray, seed: int) -> np.ndarray:
         """The simulator's counts over the data's own intervals, as (draw, row)."""
         simulator = Simulator(self.town, values[:, 0], values[:, 1], regulations=SWEDEN, seed=seed)
-        leads, column = np.round(values[:, 2]).astype(int), s.SERIES.index(self.calibration.signal)
+        leads, column = np.round(values[:, 2]).astype(int), s.SERIES.index(self.signal)
         limits.enforce(leads.max() + self._last[-1], limits.DAYS, "days", "Narrow the window or the head_start prior.")
         counts = np.zeros((len(values), len(self.observed)), np.int64)
         for lead in np.unique(leads):
@@ -123,7 +132,7 @@ class TownModel:
         return counts
 
     def summarise(self, counts: np.ndarray) -> np.ndarray:
-        """SUMMARIES of each row of counts, in days from the start of measures. The total only if counts are matched."""
+        """Each row's three spans in days, from the start of measures; then its total, if counts are matched."""
         passed = counts.cumsum(axis=1)
         total, draws = passed[:, -1:], np.arange(len(counts))[:, None]
         wanted = total * np.array([0.1, 0.5, 0.9])
@@ -138,19 +147,13 @@ class TownModel:
         return self.summarise(self.observed.count[None])[0]
 
     @cached_property
-    def prior_runs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Parameters and counts of the prior predictive, which is also the first half of the training runs."""
-        values = self.draw_prior(self.calibration.simulations // 2, self._seed(0))
-        return values, self.simulate(values, self._seed(1))
-
-    @cached_property
     def emulator(self) -> emulator.Emulator:
         """Trained on runs from the prior, then on as many more from around a first, widened posterior."""
-        values, counts = self.prior_runs
-        summaries = self.summarise(counts)
+        values = self.draw_prior(self.calibration.simulations // 2, self._seed(0))
+        summaries = self.summarise(self.simulate(values, self._seed(1)))
         if (took_off := np.isfinite(summaries[:, 0]).sum()) < FEWEST_RUNS // 2:
             raise InputError(
-                f"Only {took_off} of {len(values)} runs from the prior had {FEWEST_EVENTS} {self.calibration.signal} "
+                f"Only {took_off} of {len(values)} runs from the prior had {FEWEST_EVENTS} {self.signal} "
                 "in the data's window. Use a larger town or more simulations, or check measures_from and the priors."
             )
         candidates = self.draw_prior(CANDIDATES, self._seed(2))
@@ -163,19 +166,6 @@ class TownModel:
     @staticmethod
     def inputs(values: Any, xp: Any = np) -> Any:
         return xp.stack([xp.log(values[..., 0]), values[..., 1], xp.log(values[..., 2])], axis=-1)
-
-    @cached_property
-    def pymc(self) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        scores = self.emulator.scores(self.target)
-        with pm.Model(coords={"summary": SUMMARIES[: len(scores)]}) as model:
-            values = pt.stack([self.priors(name) for name in NAMES])
-            centre, scale, taking_off = self.emulator.predict(self.inputs(values, pt), scores, pt)
-            pm.StudentT("normal_score", nu=emulator.FREEDOM, mu=centre, sigma=scale, observed=scores, dims="summary")
-            pm.Potential("taking_off", taking_off)
-        return model
 
     def _seed(self, purpose: int) -> int:
         return int(np.random.SeedSequence([self.seed, purpose]).generate_state(1)[0])

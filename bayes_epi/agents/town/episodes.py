@@ -35,6 +35,10 @@ class StageReward(Checked):
             + self.switching * np.abs(stage - previous)
         )
 
+    def total(self, critical: np.ndarray, beds: int, stages: np.ndarray) -> np.ndarray:
+        """Each path's undiscounted sum over (path, day), starting from stage 0."""
+        return self.daily(critical, beds, stages, np.pad(stages, ((0, 0), (1, 0)))[:, :-1]).sum(axis=1)
+
 
 class StagePolicy(Protocol):
     @property
@@ -62,8 +66,7 @@ class Episodes:
 
     def reward(self, reward: StageReward | None = None) -> np.ndarray:
         """Each path's undiscounted total."""
-        previous = np.pad(self.stages, ((0, 0), (1, 0)))[:, :-1]
-        return (reward or StageReward()).daily(self["critical"], self.beds, self.stages, previous).sum(axis=1)
+        return (reward or StageReward()).total(self["critical"], self.beds, self.stages)
 
     def outcomes(self) -> dict[str, np.ndarray]:
         """Each path's headline figures, with counts for each 1,000 people."""

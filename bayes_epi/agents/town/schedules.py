@@ -35,6 +35,31 @@ class Schedule:
         return np.array([*(action for action, _ in self.steps), self.then])[step] * alarmed.any(axis=1)
 
 
+@dataclass(frozen=True)
+class StageThreshold:
+    """By the cases in the last 7 days for each 1,000 people: stage `high` from `up`, and back to `low` under `down`."""
+
+    up: float
+    down: float
+    high: int
+    low: int = 0
+    review_every: int = 1
+    regulations: tuple[Regulation, ...] = STAGES
+
+    def choose(self, known: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        cases, stage = known[:, -1, -1], actions[:, -1]
+        if known.shape[1] % self.review_every:
+            return stage
+        return np.where(cases >= self.up, self.high, np.where(cases < self.down, np.minimum(stage, self.low), stage))
+
+    def __str__(self) -> str:
+        when = "Every day" if self.review_every == 1 else f"Every {self.review_every} days"
+        return (
+            f"{when}, by cases in 7 days per 1,000: stage {self.high} from {self.up:g}, "
+            f"back to stage {self.low} under {self.down:g}"
+        )
+
+
 BENCHMARKS = {
     "S0-4-0": Schedule(((4, 30),)),
     "S0-4-0-FI": Schedule(((4, 30), (3, 5), (2, 5), (1, 5))),

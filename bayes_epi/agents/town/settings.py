@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bayes_epi.agents.fields import Amount, Checked, Days, PerThousand, Share, Whole
 from bayes_epi.agents.town.places import PLACES, Place
+from bayes_epi.errors import InputError
 
 MOST_PEOPLE = 2_000_000
 MOST_PLACE_TYPES = 60
@@ -136,3 +137,13 @@ class Town(Checked):
     @property
     def beds(self) -> int:
         return sum(self.count(place.number) * place.visitors for place in self.places if place.use == "hospital")
+
+    def with_beds(self, beds: float) -> "Town":
+        """The same hospitals, with this many beds between them."""
+        hospitals = sum(self.count(place.number) for place in self.places if place.use == "hospital")
+        if beds % hospitals:
+            raise InputError(f"{beds:g} beds cannot be shared equally between the town's {hospitals} hospital(s).")
+        each = int(beds // hospitals)
+        return self.but(
+            places=[place.but(visitors=each) if place.use == "hospital" else place for place in self.places]
+        )

@@ -1,5 +1,6 @@
 """A trained policy. Using, saving and loading one needs only NumPy."""
 
+import io
 import json
 import zipfile
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from bayes_epi.agents.town.regulations import Regulation
 from bayes_epi.agents.town.state import KNOWN_SERIES
 from bayes_epi.errors import InputError
+from bayes_epi.files import write_bytes
 from bayes_epi.policy.learned.moves import MOVES, alarmed, moved
 
 FORMAT_VERSION = 1
@@ -66,8 +68,8 @@ class LearnedPolicy:
             return stage
         return moved(latest, stage, self.move(latest, stage), len(self.regulations))
 
-    def save(self, path: str | Path) -> None:
-        """Write plain arrays and JSON to one .npz file, replacing an earlier one only once this one is whole."""
+    def to_bytes(self) -> bytes:
+        """Plain arrays and JSON, in the .npz format."""
         about = {
             "format_version": FORMAT_VERSION,
             "review_every": self.review_every,
@@ -77,15 +79,13 @@ class LearnedPolicy:
         arrays: dict[str, Any] = {"about": np.array(json.dumps(about))}
         for index, (weights, bias) in enumerate(self.layers):
             arrays |= {f"weights_{index}": weights, f"bias_{index}": bias}
-        partial = Path(f"{path}.partial")
-        try:
-            with partial.open("wb") as file:
-                np.savez(file, **arrays)
-            partial.replace(path)
-        except OSError as error:
-            raise InputError(f"Cannot write the policy to {path}: {error.strerror}.") from None
-        finally:
-            partial.unlink(missing_ok=True)
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)
+        return buffer.getvalue()
+
+    def save(self, path: str | Path) -> None:
+        """Write one .npz file, replacing an earlier one only once this one is whole."""
+        write_bytes(Path(path), self.to_bytes())
 
     @classmethod
     def load(cls, path: str | Path) -> "LearnedPolicy":

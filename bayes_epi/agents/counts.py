@@ -1,0 +1,45 @@
+"""Counts that can be simulated but have no tractable likelihood, as a PyMC variable and as ArviZ draws."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayes_epi.data.dataset import Series
+
+
+def observation_table(region: str, series: Mapping[str, Series]) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame({"region": region, "signal": name, "first": each.first, "date": each.last, "count": each.count})
+        for name, each in series.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def observe(
+    simulate: Callable[[np.ndarray, np.random.Generator], np.ndarray], parameters: Sequence[Any], table: pd.DataFrame
+) -> None:
+    """Add the observed variable `counts`, which `simulate(values, rng)` replicates, to the enclosing model.
+
+    Under `pm.sample_smc` it compares running totals, with a tolerance that makes a lasting gap of a tenth of the
+    total count as one standard deviation.
+    """
+    counts = table["count"].to_numpy(float)
+    pm.modelcontext(None).add_coord("observation", range(len(counts)))
+
+    def draw(rng: np.random.Generator, *arguments: Any) -> np.ndarray:
+        return simulate(np.array([np.ravel(value)[0] for value in arguments[:-1]]), rng).astype(float)
+
+    tolerance = 0.1 * max(counts.sum(), 1) * np.sqrt(len(counts))
+    pm.Simulator(
+        "counts", draw, *parameters, sum_stat=np.cumsum, epsilon=tolerance, observed=counts, dims="observation"
+    )
+
+
+def replicates(counts: np.ndarray, posterior: xr.Dataset, every: int) -> xr.Dataset:
+    """The posterior predictive group, from counts (chain, draw, observation) for every `every`th draw."""
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"][::every], "observation": range(counts.shape[-1])}
+    return xr.Dataset({"counts": (("chain", "draw", "observation"), counts)}, coords)

@@ -1,0 +1,119 @@
+"""The `town` model, and its simulator for use on its own."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayes_epi.agents import counts, town
+from bayes_epi.agents.town.calibration import NAMES, Calibrator
+from bayes_epi.agents.town.episodes import DAYS, Episodes, StagePolicy
+from bayes_epi.agents.town.family import Emulated, TownFamily
+from bayes_epi.agents.town.simulator import PAPER_DISTANCING, PAPER_SPREAD_RATE
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.inference import groups
+from bayes_epi.inference.diagnostics import Diagnostics
+from bayes_epi.inference.fit import FitSettings, fit
+from bayes_epi.policy import learned
+from bayes_epi.policy.stages import StageSettings, decide_stages
+from bayes_epi.progress import progress_bar
+from bayes_epi.seeds import resolve_seed, stream
+from bayes_epi.workflow.catalog import Kind
+from bayes_epi.workflow.model import Model
+from bayes_epi.workflow.run import Run
+
+REPLICATES = 300
+
+
+def calibrate(
+    family: TownFamily, settings: FitSettings, seed: int, progress: bool = True
+) -> tuple[xr.DataTree, Diagnostics]:
+    """Learn the likelihood from simulations, sample under it, and check the result with the simulator itself."""
+    priors = family.priors.overrides
+    with progress_bar(f"Simulating {family.options.simulations:,} outbreaks", 1, progress):
+        emulated = Emulated((), Calibrator(family.data, family.options, priors, seed), priors)
+    tree, diagnostics = fit(emulated, settings, seed, progress, checks=False)
+    posterior, every = tree["posterior"].to_dataset(), max(settings.chains * settings.draws // REPLICATES, 1)
+    values = np.stack([posterior[name].values[:, ::every] for name in NAMES], axis=-1)
+    runs = family.replicate(values.reshape(-1, len(NAMES)), stream(seed, "posterior predictive"))
+    tree["posterior_predictive"] = counts.replicates(runs.reshape(*values.shape[:2], -1), posterior, every)
+    for name, group in groups.prior_checks(family, groups.PRIOR_DRAWS, stream(seed, "prior")).items():
+        tree[name] = group
+    return tree, diagnostics
+
+
+KIND = Kind(TownFamily, StageSettings, decide_stages, calibrate)
+
+
+class Town(Model):
+    """`Town(data, measures_from=..., priors=..., **options)`: see docs/town.md for the options and the priors."""
+
+    name = "town"
+
+
+class TownSimulator:
+    """A town to experiment on. `settings` are those of a study's [options.town] section.
+
+    Run number n takes the nth of the values of `spread_rate` and `distancing`, going round again when they run out,
+    and has the same luck under every policy. The defaults are the paper's calibrated values.
+    """
+
+    def __init__(
+        self,
+        spread_rate: ArrayLike = PAPER_SPREAD_RATE,
+        distancing: ArrayLike = PAPER_DISTANCING,
+        *,
+        noise_seed: int = 0,
+        **settings: Any,
+    ) -> None:
+        self._simulator = town.Simulator(town.Town(**settings), spread_rate, distancing, seed=resolve_seed(noise_seed))
+
+    @classmethod
+    def from_run(cls, run: Run, *, noise_seed: int = 0, **changes: Any) -> Self:
+        """The town of a fitted `town` model, with its posterior draws in a random order."""
+        if not isinstance(run, Run) or not isinstance(run._family, TownFamily):
+            raise InputError("from_run takes the result of fitting the town model.")
+        run._warn_if_unconverged()
+        order = stream(run.seed, "town").permutation(len(run._draws["spread_rate"]))
+        draws = (run._draws[name][order] for name in NAMES[:2])
+        return cls(*draws, noise_seed=noise_seed, **dict(run._family.options.town) | changes)
+
+    def play(
+        self, policy: str | int | Mapping[str, Any] | StagePolicy = 0, runs: int = 30, days: int = DAYS
+    ) -> Episodes:
+        """Whole outbreaks under a policy.
+
+        It is a benchmark's name; a stage, imposed once 10 in 1,000 are known to be infected; the settings of one
+        regulation, in force throughout; or a learned policy or its rule.
+        """
+        if isinstance(policy, str):
+            if policy not in town.BENCHMARKS:
+                raise InputError(f"There is no benchmark policy {policy!r}. {suggest(policy, town.BENCHMARKS)}")
+            policy = town.BENCHMARKS[policy]
+        elif isinstance(policy, int | np.integer):
+            policy = town.Schedule(then=int(policy))
+        elif isinstance(policy, Mapping):
+            policy = town.Schedule(regulations=(town.Regulation(**policy),))
+        elif not hasattr(policy, "choose"):
+            raise InputError(f"A policy is a benchmark's name, a stage, a regulation or a learned one, not {policy!r}.")
+        return town.play(self._simulator, policy, np.arange(runs), days)
+
+    def environment(self, num_envs: int | None = None, *, days: int = DAYS, **weights: float) -> Any:
+        """A Gymnasium environment or, with `num_envs`, its vectorised form. `weights` are those of the reward."""
+        from bayes_epi.policy.learned.environment import TownEnv, TownVectorEnv
+
+        arguments = (self._simulator, town.StageReward(**weights), days)
+        return TownEnv(*arguments) if num_envs is None else TownVectorEnv(num_envs, *arguments)
+
+    def learn(
+        self, *, days: int = DAYS, seed: int = 0, weights: Mapping[str, float] | None = None, **settings: Any
+    ) -> learned.LearnedPolicy:
+        """Train by Soft Actor-Critic. `settings` are those of a study's [decision.learning] section."""
+        reward, learning = town.StageReward(**weights or {}), learned.Learning(**settings)
+        return learned.learn(self._simulator, reward, learning, days=days, seed=resolve_seed(seed))
+
+    def explain(self, policy: learned.LearnedPolicy, days: int = DAYS) -> StagePolicy:
+        """A rule that imitates a learned policy in this town. Print it, or play it."""
+        return learned.summarise(policy, self._simulator, days=days)
