@@ -16,7 +16,9 @@ _HOMES = {
     "observation.delay": ("Delay",),
     "policy.rewards": ("CVaR", "ChanceConstraint", "LockdownReward"),
     "policy.rules": ("Rule", "Schedule", "ThresholdPolicy"),
+    "policy.learned": ("LearnedPolicy",),
     "priors": ("Parameter", "Prior"),
+    "workflow.backtests.entry": ("backtest",),
     "workflow.catalog": ("register",),
     "workflow.clusters": ("Clusters",),
     "workflow.job": ("open_study",),
@@ -25,6 +27,7 @@ _HOMES = {
     "workflow.queue": ("Queue",),
     "workflow.run": ("Run", "load"),
     "workflow.seird": ("SEIRD",),
+    "workflow.town": ("Town", "TownSimulator"),
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULE_OF)
