@@ -1,6 +1,7 @@
 """The flags that change a study, shared by the commands that take a SOURCE."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -70,7 +71,7 @@ class WorkerOptions:
     """The address of a Dask scheduler to run on instead."""
 
 
-def default_folder(name: str, overwrite: bool) -> Path:
-    """posterior_runs/NAME, or the first free NAME-2, NAME-3 and so on."""
+def default_folder(name: str, overwrite: bool, resumable: Callable[[Path], object] = lambda folder: False) -> Path:
+    """posterior_runs/NAME, or the first of NAME-2, NAME-3 and so on that is free or holds the same job."""
     folders = (Path("posterior_runs") / (name if k == 1 else f"{name}-{k}") for k in itertools.count(1))
-    return next(folder for folder in folders if overwrite or not folder.exists())
+    return next(folder for folder in folders if overwrite or not folder.exists() or resumable(folder))

@@ -12,6 +12,7 @@ from bayes_epi.data.summary import clean_table, describe
 from bayes_epi.data.table import read_table
 from bayes_epi.data.text import decode_text
 from bayes_epi.data.vintages import Vintages, read_history, read_vintages
+from bayes_epi.data.weeks import weekly_reports
 
 __all__ = [
     "Dataset",
@@ -32,4 +33,5 @@ __all__ = [
     "read_regions",
     "read_table",
     "read_vintages",
+    "weekly_reports",
 ]

@@ -24,6 +24,7 @@ class Vintages:
         for region in self.regions if regions is not None else ():
             collection.reports(region)
         dated = [layout.dated for layout in collection.layouts]
+        self.versioned = any(table.versioned for table in dated)
         days = np.concatenate([table.versions if table.versioned else table.timeline.days for table in dated])
         self.as_of: NDArray[np.datetime64] = np.unique(days[~np.isnat(days)])
 

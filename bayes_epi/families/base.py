@@ -72,6 +72,11 @@ class Family(ABC):
         """Side tables that the options name, relative to `folder`. They are saved with the run, and read only once."""
         return {}
 
+    @classmethod
+    def tables_known(cls, tables: Mapping[str, pd.DataFrame], day: np.datetime64) -> Mapping[str, pd.DataFrame]:
+        """The side tables as known on `day`, for a backtest. A family whose forecast reads later rows must cut them."""
+        return tables
+
     @abstractmethod
     def build(self) -> None:
         """Add variables to the enclosing `pm.Model`. May replace `options` with a fully resolved copy."""
@@ -91,6 +96,13 @@ class Family(ABC):
         """
         return {}
 
+    def held(self) -> Sequence[str]:
+        """Free variables that stay at their start during the search for a mode. Sampling moves them as usual.
+
+        The spreads of a hierarchy belong here, as its joint mode shrinks them to nothing.
+        """
+        return ()
+
     def sample(self, seed: int) -> xr.DataTree | None:
         """A posterior from a method other than NUTS; None to use NUTS."""
         return None
@@ -103,6 +115,10 @@ class Family(ABC):
     def project(self, draws: Draws, days: int, rng: np.random.Generator) -> Mapping[str, NDArray[np.float64]]:
         """Each signal's daily events [draw, day] after the data, if nobody changes course."""
         raise InputError(f"The {self.name} model makes no forecasts.")
+
+    def traits(self, draws: Draws) -> list[NDArray[np.float64]]:
+        """Quantities [draw] on an unbounded scale that tend to be alike across regions, for pooling forecasts."""
+        return []
 
     def background(self, draws: Draws) -> Mapping[str, NDArray[np.float64]]:
         """Future daily reports [draw, 1] with no event behind them."""

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import xarray as xr
 
@@ -86,7 +87,7 @@ def read_part[T](path: Path, reader: Callable[[Path], T]) -> T:
         raise InputError(f"The run in {path.parent} has no {path.name}. Restore it from a copy, or fit again.")
     try:
         return reader(path)
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, EOFError, BadZipFile) as error:
         raise InputError(
             f"{path} is damaged or cut short ({error}). Restore it from a copy, or redo its step."
         ) from error

@@ -91,6 +91,7 @@ class Density:
         model: pm.Model,
         chosen: Mapping[str, ArrayLike] | None = None,
         shears: Mapping[str, Variable] | None = None,
+        held: Sequence[str] = (),
     ) -> None:
         if model.discrete_value_vars or not model.free_RVs:
             raise InputError("The model needs at least one parameter that is not fixed, and none that is discrete.")
@@ -98,6 +99,8 @@ class Density:
         self.model, self.shapes = model, [part.shape for part in point.values()]
         self.offsets = np.cumsum([part.size for part in point.values()])
         self.size = int(self.offsets[-1])
+        self.held = np.concatenate([np.full(part.size, name in held) for name, part in point.items()])
+        """The elements of a position that the search for a mode leaves alone."""
         shears = {name: shear for name, shear in (shears or {}).items() if name in point}
         self._variables, self._shears = None, {}
         try:

@@ -54,7 +54,7 @@ def _sample(
     family: Family, settings: FitSettings, seed: int, progress: bool
 ) -> tuple[dict[Any, NDArray[Any]], Mapping[str, NDArray[Any]], Diagnostics]:
     rng, deadline = stream(seed, "fit"), time.monotonic() + (settings.time_limit or math.inf)
-    density = Density(family.pymc, family.start(), family.shears())
+    density = Density(family.pymc, family.start(), family.shears(), family.held())
 
     def run(frame: frames.Frame, starts: Any, label: str, tune: int, draws: int, **tuning: Any) -> Chains:
         with progress_bar(label, settings.chains * (tune + draws), progress) as done:

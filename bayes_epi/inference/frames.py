@@ -35,6 +35,7 @@ def _power(matrix: Matrix, exponent: float) -> Matrix:
 def _curvature(density: Density, position: Matrix, gradient: Matrix) -> tuple[Matrix, Matrix]:
     """Eigenvalues, made positive, and eigenvectors of the Hessian by finite differences."""
     hessian = np.array([gradient - density(position + step)[1] for step in 1e-6 * np.eye(density.size)]) / 1e-6
+    hessian[(density.held | density.held[:, None]) & ~np.eye(density.size, dtype=bool)] = 0.0
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     return np.maximum(np.abs(values), _FLATTEST), vectors
 
@@ -48,7 +49,7 @@ def climb(density: Density, position: Matrix, deadline: float = np.inf, steps: i
         )
     for _ in range(steps):
         values, vectors = _curvature(density, position, gradient)
-        slopes, before = vectors.T @ gradient, height
+        slopes, before = vectors.T @ np.where(density.held, 0.0, gradient), height
         for damping in 4.0 ** np.arange(15) - 1:
             move = vectors @ (slopes / (values + damping))
             if np.abs(move).max() < 0.5 and (trial := density(position + move))[0] > height:

@@ -40,6 +40,12 @@ def register[F: type[Family]](family: F) -> F:
     return family
 
 
+def adopt(family: type[Family]) -> None:
+    """In a worker process, make known a family that may have been registered only in the process that sent it."""
+    if family.name not in _BUILT_IN:
+        register(family)
+
+
 def find(name: str) -> Kind:
     if name in _BUILT_IN:
         return importlib.import_module(f"{__package__}.{name}").KIND

@@ -19,8 +19,10 @@ from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
 from bayes_epi.families.seird.initial import (
     initial_state,
     per_infection,
+    reported_share,
     rough_log_infections,
     rough_start,
+    severe_exit,
     without_dumps,
 )
 from bayes_epi.families.seird.options import ACTIONS, CASE_DELAYS, Options
@@ -73,8 +75,8 @@ class Seird(Family):
         if self.tests is not None:
             background["cases"] = self.priors("false_positive_rate") * self.tests
         reports.observe({signal: path[SIGNALS[signal]] for signal in reports.series}, self.priors, background)
-        if self.options.surveys:
-            serosurveys("survey", 1 - path["susceptible"] / known["population"], reports.dates, self.options.surveys)
+        if self.surveys:
+            serosurveys("survey", 1 - path["susceptible"] / known["population"], reports.dates, self.surveys)
 
         effective = inputs["transmission"] * (path["susceptible"] + path["infections"]) / state["susceptible"]
         daily = {f"daily_{name}": value for name, value in inputs.items()} | {"reproduction_number": effective}
@@ -100,6 +102,7 @@ class Seird(Family):
         self.options = options = options.model_copy(update=update)
         self.reports = Reports(dataset, tuple(SIGNALS), options.delays, options.incomplete, options.holidays)
         self.levels = options.levels(self.reports.dates)
+        self.surveys = [s for s in options.surveys if dataset.start <= np.datetime64(s.date) <= dataset.end]
         self.tests = None
         if {"tests", "cases"} <= set(dataset.series):
             self.tests = np.maximum(self._smoothed(pd.DataFrame(spread_daily(dataset, "tests")))[:, 0], 0.5)
@@ -121,6 +124,9 @@ class Seird(Family):
                 self.notes.append(
                     Note(str(date), "", "This change of restrictions is after the data, so it is not used.")
                 )
+        for survey in self.options.surveys:
+            if survey not in self.surveys:
+                self.notes.append(Note(str(survey.date), "", "This survey is outside the data, so it is not used."))
         for signal, delay in self.options.incomplete.items():
             since = self.data.series[signal].last[-1] - np.timedelta64(len(delay.pmf) - 2, "D")
             self.notes.append(Note(str(since), signal, "Counts from this date on are treated as still incomplete."))
@@ -187,6 +193,16 @@ class Seird(Family):
         series = simulator.run([SIGNALS[signal] for signal in self.reports.series])
         return {signal: series[SIGNALS[signal]] for signal in self.reports.series}
 
+    def traits(self, draws: Draws) -> list[NDArray[np.float64]]:
+        """Log R and, where both are reported, the log of deaths for each case, on the last day."""
+        if not {"cases", "deaths"} <= set(self.reports.series):
+            return [draws["final_drift"]]
+        mild, severe, severity = (
+            draws[f"daily_{name}"][:, -1] for name in ("mild_testing", "severe_testing", "severity")
+        )
+        fatality = severity * draws["severe_to_dead"] / severe_exit(draws)
+        return [draws["final_drift"], np.log(fatality / reported_share(draws, mild, severe, severity))]
+
     def background(self, draws: Draws) -> Mapping[str, NDArray[np.float64]]:
         return {} if self.tests is None else {"cases": draws["false_positive_rate"][:, None] * self.tests[-1]}
 
@@ -197,7 +213,7 @@ class Seird(Family):
         return summary.findings(self.data, draws)
 
     def assumptions(self) -> list[str]:
-        return summary.assumptions(self.options, self.levels)
+        return summary.assumptions(self.options, self.levels, bool(self.surveys))
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:
         return summary.exhibits(self.data, draws)

@@ -29,7 +29,7 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
     return lines
 
 
-def assumptions(options: Options, levels: NDArray[np.int64]) -> list[str]:
+def assumptions(options: Options, levels: NDArray[np.int64], surveyed: bool) -> list[str]:
     now = ACTIONS[levels[-1]].name
     given = (
         "No history of restrictions was given, so the data is taken to end"
@@ -42,7 +42,7 @@ def assumptions(options: Options, levels: NDArray[np.int64]) -> list[str]:
     ]
     if len(set(levels)) == 1:
         lines.append("Restrictions never changed in the data, so what they achieve comes from the priors alone.")
-    if not options.surveys:
+    if not surveyed:
         lines.append("Without a seroprevalence survey, the level of under-reporting comes mostly from the priors.")
     return lines
 

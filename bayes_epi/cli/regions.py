@@ -1,0 +1,16 @@
+"""`run` and `fit` for many regions."""
+
+from pathlib import Path
+
+from bayes_epi.cli.study_options import WorkerOptions, default_folder
+from bayes_epi.workflow import batch, regions
+from bayes_epi.workflow.job import Job
+
+
+def run_regions(job: Job, out: Path | None, overwrite: bool, workers: WorkerOptions, whole: bool) -> int:
+    folder = out or default_folder(job.name, overwrite, lambda path: batch.holds(path, job.anchored(), regions.PLAN))
+    table = regions.run_regions(job, folder, overwrite, workers.workers, workers.scheduler, whole)
+    for row in table.fillna("").to_dict("records"):
+        print(f"{row['region']}: {row['status']}. {row['detail'] or row.get('headline', '')}".strip())
+    print(f"\nReport: {folder / 'report.html'}")
+    return 2 if (table["status"] == "failed").all() else 0 if (table["status"] == "converged").all() else 3

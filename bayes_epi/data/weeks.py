@@ -1,0 +1,34 @@
+"""Reports by week, as a forecast is judged: the table's own numbers, with no treatment of zeros or corrections."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.data.dataset import STOCKS, Dataset
+from bayes_epi.data.summary import clean_table
+
+
+def weekly_reports(dataset: Dataset, week_end: np.datetime64) -> pd.DataFrame:
+    """Each signal for every week that ends on the weekday of `week_end`; NaN where the reports do not fill the week.
+
+    A flow is the week's total, and a stock its value on the week's last day.
+    """
+    rows = clean_table(dataset).set_index("date")
+    ends = pd.date_range(rows.index[0], rows.index[-1], freq=pd.offsets.Week(weekday=pd.Timestamp(week_end).weekday()))
+    days = pd.date_range(rows.index[0] - pd.Timedelta(days=7), rows.index[-1])
+    weeks = {}
+    for signal, series in dataset.series.items():
+        counts = rows[signal].dropna().astype(float)
+        if signal in STOCKS:
+            weeks[signal] = counts.reindex(ends)
+            continue
+        reported = pd.Series(days.isin(counts.index), days)
+        spans = np.searchsorted(series.last, days.to_numpy("datetime64[D]")).clip(max=len(series) - 1)
+        covered = (series.first[spans] <= days) & (days <= series.last[spans])
+        # A negative weekly row is left out of the series, but it still stands for its seven days.
+        if np.median(series.days) == 7:
+            covered |= reported[::-1].rolling(7, min_periods=1).max()[::-1].to_numpy(bool)
+        known = reported | covered
+        # A week is whole if a report ends it, none of its days is missing, and no report reaches back before it.
+        whole = reported & known.rolling(7).sum().eq(7) & ~(known & ~reported).shift(7, fill_value=False)
+        weeks[signal] = counts.reindex(days, fill_value=0.0).rolling(7).sum().where(whole).reindex(ends)
+    return pd.DataFrame(weeks, index=ends)

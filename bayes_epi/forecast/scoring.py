@@ -1,0 +1,60 @@
+"""Scores of forecasts, and the Forecast Hub's baseline to set them against. Lower scores are better."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scoringrules
+from numpy.typing import NDArray
+
+from bayes_epi.forecast.predict import QUANTILES
+
+_LEVELS = np.array(QUANTILES)
+
+
+def quantiles_of(draws: NDArray[Any]) -> NDArray[np.float64]:
+    """[target, level] from draws[draw, target]."""
+    return np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.astype(float)
+
+
+def weighted_interval_score(observed: NDArray[Any], quantiles: NDArray[Any]) -> NDArray[np.float64]:
+    """With the median and 11 central intervals, this is twice the mean pinball loss of the 23 quantiles."""
+    return 2 * scoringrules.quantile_score(observed[:, None], quantiles, _LEVELS, backend="numpy").mean(axis=1)
+
+
+def score(observed: NDArray[Any], draws: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """For each target, from draws[draw, target]. `bias` runs from -1 (every draw too low) to 1 (all too high)."""
+    at = dict(zip(QUANTILES, (quantiles := quantiles_of(draws)).T, strict=True))
+    return {
+        "median": at[0.5],
+        "lower_95": at[0.025],
+        "upper_95": at[0.975],
+        "wis": weighted_interval_score(observed, quantiles),
+        "crps": scoringrules.crps_ensemble(observed, draws.T.astype(float), backend="numpy"),
+        "coverage_50": (at[0.25] <= observed) & (observed <= at[0.75]),
+        "coverage_95": (at[0.025] <= observed) & (observed <= at[0.975]),
+        "bias": np.sign(draws - observed).mean(axis=0),
+    }
+
+
+def baseline(weekly: pd.Series, dates: NDArray[np.datetime64], rng: np.random.Generator) -> NDArray[np.float64]:
+    """[draw, date]: a random walk from the last weekly value, whose steps are all past weekly differences and their
+    negatives, cut off at zero. NaN if no two successive weeks are known."""
+    steps = weekly.diff().dropna().to_numpy(float)
+    if not len(steps):
+        return np.full((1, len(dates)), np.nan)
+    last = weekly.dropna().iloc[-1:]
+    ahead = ((pd.DatetimeIndex(dates) - last.index[0]).days // 7).to_numpy()
+    walks = rng.choice(steps, (2000, ahead.max())) * rng.choice([-1, 1], (2000, ahead.max()))
+    walks = np.cumsum(np.vstack([walks, -walks]), axis=1)
+    return np.maximum(last.iloc[0] + walks[:, ahead - 1], 0)
+
+
+def summarise(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Mean scores. `relative_wis` is the ratio to the baseline's on the same targets: under 1 is skill."""
+    groups = scores.groupby(by)
+    table = groups[["wis", "crps", "coverage_50", "coverage_95", "bias"]].mean()
+    paired = scores.dropna(subset="baseline_wis").groupby(by)[["wis", "baseline_wis"]].sum()
+    table.insert(0, "forecasts", groups.size())
+    table.insert(2, "relative_wis", paired["wis"] / paired["baseline_wis"])
+    return table.reset_index()

@@ -1,0 +1,129 @@
+"""A finished backtest: its tables, charts and files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_epi.errors import InputError, suggest
+from bayes_epi.exhibits import Chart, Exhibit, Panel, Table, level, line, number, points
+from bayes_epi.files import write_csv, write_text
+from bayes_epi.forecast.scoring import summarise
+from bayes_epi.report.figures import draw
+from bayes_epi.report.page import Page, render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _table(title: str, caption: str, frame: pd.DataFrame) -> Table:
+    rows = [[number(x) if isinstance(x, float) else str(x) for x in row] for row in frame.itertuples(index=False)]
+    return Table(title=title, caption=caption, columns=[name.replace("_", " ") for name in frame], rows=rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """`forecasts` is a hubverse table. `scores` has a row for each forecast whose outcome is known, and `fits` one
+    for each fit, with its `status`: converged, not converged or failed. Unconverged fits are scored, and marked."""
+
+    forecasts: pd.DataFrame
+    scores: pd.DataFrame
+    fits: pd.DataFrame
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def converged(self) -> bool:
+        return bool((self.fits["status"] == "converged").all())
+
+    def summary(self, by: str | None = None) -> pd.DataFrame:
+        """Mean scores for each target, or for each target and `horizon`, `location` or `reference_date`."""
+        if by not in (None, *(choices := ("horizon", "location", "reference_date"))):
+            raise InputError(f"Scores cannot be grouped by {by!r}. {suggest(str(by), choices)}")
+        return summarise(self.scores, ["target", *filter(None, [by])])
+
+    def _charts(self) -> list[Chart]:
+        if self.scores.empty:
+            return []
+        skill, coverage, paths = [], [], []
+        for target, rows in self.summary("reference_date").groupby("target"):
+            dates, style = rows["reference_date"], line if len(rows) > 1 else points
+            skill.append(style(str(target), dates, rows["relative_wis"]))
+            traces = [style(f"{p}% intervals", dates, rows[f"coverage_{p}"]) for p in (50, 95)]
+            marks = [level("", 0.5), level("", 0.95)]
+            coverage.append(Panel(title=str(target), y_label="Covered", traces=traces + marks, percent=True))
+        horizon = self.scores["horizon"].max()
+        for location in self.scores.groupby("location")["observed"].sum().nlargest(3).index:
+            for target, rows in self.scores[self.scores["location"] == location].groupby("target"):
+                seen = rows.drop_duplicates("target_end_date").sort_values("target_end_date")
+                ahead = rows[rows["horizon"] == horizon]
+                names = {"median": "Median", "lower_95": "2.5%", "upper_95": "97.5%"}
+                traces = [line(label, ahead["target_end_date"], ahead[name]) for name, label in names.items()]
+                traces.append(points("Reported", seen["target_end_date"], seen["observed"]))
+                paths.append(Panel(title=f"{location}: {target}", y_label="", traces=traces))
+        relative = Panel(y_label="Interval score / baseline's", traces=[*skill, level("Baseline", 1)])
+        return [
+            Chart(
+                name="skill", title="Skill by reference date", caption="Under 1 beats the baseline.", panels=[relative]
+            ),
+            Chart(name="coverage", title="Coverage", caption="The dashed lines are the stated rates.", panels=coverage),
+            Chart(
+                name="forecasts",
+                title=f"Forecasts made {horizon} week(s) before",
+                caption="For the locations with the highest counts.",
+                panels=paths,
+            ),
+        ]
+
+    def plot(self, name: str = "skill") -> "Figure":
+        """`skill`, `coverage` or `forecasts`."""
+        charts = {chart.name: chart for chart in self._charts()}
+        if name not in charts:
+            raise InputError(f"There is no plot {name!r}. {suggest(name, charts) or 'No outcome is known yet.'}")
+        return draw(charts[name])
+
+    def _verdict(self) -> str:
+        counts = self.fits["status"].value_counts()
+        return f"{len(self.fits):,} fits: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()) + "."
+
+    def _flagged(self) -> pd.DataFrame:
+        return self.fits.loc[self.fits["status"] != "converged", ["reference_date", "location", "status", "detail"]]
+
+    def _page(self) -> Page:
+        caption = (
+            "WIS is the weighted interval score; relative WIS is its ratio to the baseline's. Positive bias is high."
+        )
+        tables: list[Exhibit] = [_table("Scores", caption, self.summary())]
+        tables += [_table(f"By {by}", "", self.summary(by)) for by in ("horizon", "location")]
+        flagged = self._flagged()
+        headline = " ".join(
+            f"{row.target}: {number(row.relative_wis, 2)} times the baseline's score, with {row.coverage_95:.0%} of "
+            "outcomes inside the 95% intervals."
+            for row in self.summary().itertuples()
+            if np.isfinite(row.relative_wis)
+        )
+        return Page(
+            title="Backtest",
+            subtitle=self._verdict(),
+            headline=headline or "No forecast could be set against the baseline.",
+            alerts=[]
+            if self.converged
+            else [f"{len(flagged):,} fits failed or did not converge; they are listed below."],
+            summary={"How it was run": self.remarks},
+            sections={
+                "Charts": self._charts(),
+                "Scores": tables,
+                "Flagged fits": [_table("Not converged or failed", "", flagged)] if len(flagged) else [],
+            },
+        )
+
+    def _write(self, folder: Path) -> None:
+        for name, table in {"forecast": self.forecasts, "scores": self.scores, "fits": self.fits}.items():
+            write_csv(folder / f"{name}.csv", table)
+        write_text(folder / "report.html", render(self._page()))
+
+    def __repr__(self) -> str:
+        scores = "No outcome is known yet." if self.scores.empty else self.summary().round(3).to_string(index=False)
+        flagged = [" ".join(row) for row in self._flagged().head(10).itertuples(index=False)]
+        return "\n".join([*self.remarks, scores, self._verdict(), *flagged])

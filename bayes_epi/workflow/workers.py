@@ -1,0 +1,142 @@
+"""Run independent tasks in local processes or on a Dask cluster. A task that fails or stalls affects only itself."""
+
+import itertools
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+import loky
+
+from bayes_epi.errors import ConvergenceWarning, InputError, require
+from bayes_epi.threads import single_threaded, thread_count
+
+Task = tuple[Any, tuple[Any, ...]]
+"""A key, and the arguments of the function."""
+_TRIES = 3
+_GRACE_SECONDS = 120.0
+_TURN = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` local processes (one for each core by default), or the Dask scheduler at `scheduler`.
+
+    `time_limit` is the seconds of sampling allowed to a fit. A local task still running two minutes later is stopped.
+    """
+
+    count: int | None = None
+    scheduler: str | None = None
+    time_limit: float = 600.0
+
+    def __post_init__(self) -> None:
+        if self.count is not None and self.count < 1:
+            raise InputError(f"workers must be 1 or more, not {self.count}.")
+        if self.count is not None and self.scheduler:
+            raise InputError("Give either workers or scheduler: a Dask cluster has its own workers.")
+
+    def map(self, function: Callable[..., Any], tasks: Iterable[Task]) -> Iterator[tuple[Any, Any]]:
+        """Each key with its result or a Failure, as they finish. Tasks are drawn only as needed, so memory is flat."""
+        if self.scheduler:
+            return _on_dask(function, iter(tasks), self.scheduler)
+        if (count := self.count or thread_count()) == 1:
+            return ((key, _guarded(function, *arguments)) for key, arguments in tasks)
+        return _on_processes(function, iter(tasks), count, self.time_limit + _GRACE_SECONDS)
+
+
+def _guarded(function: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        with single_threaded(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # each result carries its own diagnostics
+            return function(*arguments)
+    except Exception as error:
+        return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+
+
+def _on_processes(
+    function: Callable[..., Any], tasks: Iterator[Task], count: int, patience: float
+) -> Iterator[tuple[Any, Any]]:
+    """Each process has an executor to itself, so that a death or a stall is laid to one task."""
+    idle: list[Any] = []
+    running: dict[Any, tuple[Any, Task, int, float]] = {}
+
+    def begin(task: Task, attempt: int) -> None:
+        executor = idle.pop() if idle else loky.ProcessPoolExecutor(1, env={"OPENBLAS_NUM_THREADS": "1"})
+        running[executor.submit(_guarded, function, *task[1])] = (executor, task, attempt, time.monotonic())
+
+    try:
+        while True:
+            for task in itertools.islice(tasks, count - len(running)):
+                begin(task, 1)
+            if not running:
+                return
+            futures.wait(running, timeout=1, return_when=futures.FIRST_COMPLETED)
+            for future, (executor, task, attempt, began) in list(running.items()):
+                if not future.done() and time.monotonic() - began < patience:
+                    continue
+                del running[future]
+                if future.done() and future.exception() is None:
+                    idle.append(executor)
+                    yield task[0], future.result()
+                    continue
+                died = future.done()
+                executor.shutdown(kill_workers=True)
+                if not died:
+                    yield task[0], Failure(f"Stopped after {patience:.0f} seconds. Raise time_limit under [fit].")
+                elif attempt < _TRIES:
+                    begin(task, attempt + 1)
+                else:
+                    cause = str(future.exception()).partition("\n")[0]
+                    yield task[0], Failure(f"Its worker process failed {_TRIES} times: {cause}")
+    finally:
+        for executor in [*idle, *(entry[0] for entry in running.values())]:
+            executor.shutdown(kill_workers=True)
+
+
+def _on_dask(function: Callable[..., Any], tasks: Iterator[Task], address: str) -> Iterator[tuple[Any, Any]]:
+    """Inputs and results travel over the network. The scheduler reruns the tasks of a worker that dies."""
+    distributed = require("distributed", "dask")
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}). Start one with: dask scheduler") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=120)
+        except TimeoutError:
+            raise InputError(f"The scheduler has no workers. Start one with: dask worker {address}") from None
+        keys, finished = {}, distributed.as_completed(loop=client.loop)
+        while True:
+            for key, arguments in itertools.islice(tasks, max(0, 2 * sum(client.nthreads().values()) + 2 - len(keys))):
+                future = client.submit(_in_turn, function, _Parcel(arguments), pure=False)
+                keys[future] = key
+                finished.add(future)
+            if not keys:
+                return
+            future = next(finished)
+            try:
+                result = future.result()
+            except distributed.KilledWorker as error:
+                result = Failure(f"Its workers kept dying: {error}")
+            yield keys.pop(future), result
+
+
+class _Parcel:
+    """Keeps Dask from searching the arguments for tasks of its own."""
+
+    def __init__(self, arguments: tuple[Any, ...]) -> None:
+        self.arguments = arguments
+
+
+def _in_turn(function: Callable[..., Any], parcel: _Parcel) -> Any:
+    # PyTensor's graph building is not thread-safe, and a Dask worker may have several threads.
+    with _TURN:
+        return _guarded(function, *parcel.arguments)
