@@ -94,15 +94,13 @@ def _illness(
 
 
 @kernel
-def advance(
-    now: State, rates: Rates, world: Setting, first: int, out: Any, cases: Any, made: Any, start: int, stop: int
-) -> None:
-    """Adds to out[series, path, day] and cases[cluster, path, day]. `made` is room to work in."""
+def advance(now: State, rates: Rates, world: Setting, first: int, out: Any, made: Any) -> None:
+    """Adds to out[series, path, day]: those of SERIES, then each cluster's cases. `made` is room to work in."""
     clusters, communities = world.seeds.shape[0], world.seeds.shape[1]
-    for p in range(start, stop):
+    for p in range(out.shape[1]):
         ill, left = now.ill[p], rates.contact_left[p]
         for day in range(out.shape[2]):
-            _contacts(now.onsets[p], rates.level[p], world.profile, made[p])
+            _contacts(now.onsets[p], rates.level[p], world.profile, made)
             ward = _total(ill[0, SEVERE]) + _total(ill[1, SEVERE])
             intensive = _total(ill[0, CRITICAL]) + _total(ill[1, CRITICAL])
             extra = rates.no_bed_mortality[p] - 1.0
@@ -117,11 +115,11 @@ def advance(
                     here, onsets = subkey(group, k), 0.0
                     # A contact is cut once, whether one of the two people is restricted or both are.
                     with_free = left if rates.level[p, k] + risk >= 2 else 1.0
-                    nearby = with_free * made[p, k, communities, 0] + left * made[p, k, communities, 1]
-                    far = with_free * made[p, clusters, communities, 0] + left * made[p, clusters, communities, 1]
+                    nearby = with_free * made[k, communities, 0] + left * made[k, communities, 1]
+                    far = with_free * made[clusters, communities, 0] + left * made[clusters, communities, 1]
                     for c in range(communities):
                         key, reach = subkey(here, c), world.reach[k, c]
-                        local = with_free * made[p, k, c, 0] + left * made[p, k, c, 1]
+                        local = with_free * made[k, c, 0] + left * made[k, c, 1]
                         force = rates.r0[p] * (reach[0] * local + reach[1] * nearby + reach[2] * far) + world.imported
                         seeded = world.seeds[k, c, risk] if first + day == 0 else 0.0
                         infected = seeded + thin(now.susceptible[p, k, c, risk] - seeded, -math.expm1(-force), key)
@@ -135,7 +133,7 @@ def advance(
                     found = thin(sick, rates.detected[p], subkey(here, communities + 1))
                     found = serve(now.unreported[p, k, risk], found, world.report_delay, subkey(here, communities + 2))
                     push(now.reported[p, k, risk], found)
-                    cases[k, p, day] += found
+                    out[len(SERIES) + k, p, day] += found
                     mild, asymptomatic = mild + sick, asymptomatic + onsets - sick
                 leaving, chances, key = rates.leaving_mild[p, risk], world.chances[risk], subkey(group, clusters)
                 out[1, p, day] += _illness(ill[risk], mild, asymptomatic, leaving, chances, world.stages, strain, key)

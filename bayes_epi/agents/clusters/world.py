@@ -19,6 +19,7 @@ from bayes_epi.families.world import Action, Indices
 
 ACTIVE_DAYS = 14
 """How long a reported case counts as active."""
+_PATHS_AT_ONCE = 16
 
 
 @cache
@@ -115,16 +116,23 @@ class ClusterWorld:
         self, state: NDArray[Any], draw: Indices, action: Indices, first: int, days: int
     ) -> tuple[NDArray[Any], Mapping[str, NDArray[Any]]]:
         paths, (clusters, communities, _) = len(state), self._people.shape
-        now = State(*(np.array(part, dtype=float, order="C") for part in self.parts(state)))
         draw, action = np.broadcast_to(draw, paths), np.broadcast_to(action, paths)
-        rates = Rates._make([*(values[draw] for values in self._rates), action[:, None] // self.digits % 3])
-        out, cases = np.zeros((len(SERIES), paths, days)), np.zeros((clusters, paths, days))
-        arguments = (now, rates, self._setting, first, out, cases, np.empty((paths, clusters + 1, communities + 1, 2)))
-        over_paths(lambda start, stop: advance(*arguments, start, stop), paths, days * self._ends[1])
-        series = dict(zip(SERIES, out, strict=True))
-        if self._detailed:
-            series |= {f"cases_{k}": daily for k, daily in enumerate(cases)}
-        return np.hstack([part.reshape(paths, -1) for part in now]), series
+        after, out = np.empty(state.shape), np.empty((len(SERIES) + clusters, paths, days))
+
+        def work(start: int, stop: int) -> None:
+            for low in range(start, stop, _PATHS_AT_ONCE):
+                rows = slice(low, min(low + _PATHS_AT_ONCE, stop))
+                now = State(*(np.array(part, dtype=float, order="C") for part in self.parts(state[rows])))
+                levels = action[rows, None] // self.digits % 3
+                rates = Rates._make([*(values[draw[rows]] for values in self._rates), levels])
+                daily = np.zeros((len(out), len(levels), days))
+                advance(now, rates, self._setting, first, daily, np.empty((clusters + 1, communities + 1, 2)))
+                out[:, rows] = daily
+                np.concatenate([part.reshape(len(levels), -1) for part in now], axis=1, out=after[rows])
+
+        over_paths(work, paths, days * self._ends[1])
+        names = [*SERIES, *(f"cases_{k}" for k in range(clusters * self._detailed))]
+        return after, {name: out[k].copy() for k, name in enumerate(names)}
 
     def observe(self, state: NDArray[Any], draw: Indices, day: int) -> Mapping[str, NDArray[Any]]:
         return {"active": self.parts(state).reported.sum(axis=-1), "people": self.people, "digits": self.digits}

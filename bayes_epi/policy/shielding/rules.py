@@ -75,9 +75,9 @@ class ShieldingSettings(CostSettings):
         default=None, description="Of restricting the high-risk group, relative to everybody; their share if left out."
     )
     thresholds: tuple[Share, ...] = Field(
-        default=(5e-5, 5e-4, 2e-3, 1e-2), min_length=1, max_length=50, description="Values to try for c1 and c2."
+        default=(1e-5, 1e-4, 1e-3), min_length=1, max_length=50, description="Values to try for c1 and c2."
     )
-    ratios: tuple[PositiveFloat, ...] = Field(default=(4.0, 7.0), description="For c3, besides 0 and infinity.")
+    ratios: tuple[PositiveFloat, ...] = Field(default=(3.0, 5.0), description="For c3, besides 0 and infinity.")
     weights: tuple[Share, ...] = Field(default=(0.5,), min_length=1, description="Of the high-risk group in h.")
     max_chance_beds_exceeded: Share | None = Field(default=None, description="Allow only options this safe.")
 

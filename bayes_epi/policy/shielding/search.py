@@ -101,6 +101,8 @@ def decide_shielding(family: Any, draws: Draws, settings: ShieldingSettings, see
         best = [order[targeted[order]][0], order[~targeted[order]][0]]
         sentence, exhibits = _contest(world(1, detailed=True), [policies[k] for k in best], objective)
         remarks.append(sentence)
+        if getattr(decision.chosen, "restrict", None) in (min(settings.thresholds), max(settings.thresholds)):
+            basis.append("The chosen threshold for restricting is at the edge of those tried. Try others past it.")
         barred = [kind for kind, excess in zip(_KINDS, objective.excess(first)[best], strict=True) if excess]
         remarks += [f"No {kind} rule met the constraints; the nearest one was compared." for kind in barred]
     return decision.model_copy(
