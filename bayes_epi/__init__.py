@@ -12,6 +12,7 @@ _HOMES = {
     "errors": ("ConvergenceWarning", "InputError"),
     "families.base": ("Family",),
     "families.mobility.outbreak": ("simulated_mobility",),
+    "families.polsird.outbreak": ("simulated_regions",),
     "families.seird.outbreak": ("simulated_outbreak",),
     "observation.delay": ("Delay",),
     "policy.rewards": ("CVaR", "ChanceConstraint", "LockdownReward"),
@@ -25,9 +26,11 @@ _HOMES = {
     "workflow.mobility": ("Mobility",),
     "workflow.model": ("Model",),
     "workflow.queue": ("Queue",),
+    "workflow.polsird": ("PolSIRD", "compare_scenarios"),
     "workflow.run": ("Run", "load"),
     "workflow.seird": ("SEIRD",),
     "workflow.town": ("Town", "TownSimulator"),
+    "workflow.tracing": ("Tracing", "rank_people"),
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_MODULE_OF)
