@@ -1,5 +1,6 @@
 """The posterior over how the disease spreads through recorded contacts, and over who has it now."""
 
+import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -40,7 +41,7 @@ TALLIES = ("infectious", "positive_tests", "symptom_reports")
 PERSON_DAYS = 1_000_000
 
 
-class Draws(NamedTuple):
+class Sweeps(NamedTuple):
     """By (chain, draw, ...): NAMES, each person's state after the last day, and TALLIES by day.
 
     The signs among the tallies are fresh replicates, given each draw's histories.
@@ -62,7 +63,7 @@ class TracingModel:
             self.people * len(days),
             PERSON_DAYS,
             "person-days",
-            "Fit a shorter period, or use bayes_epi.agents.tracing.rank, which filters without fitting.",
+            "Fit a shorter period, or use bayes_epi.rank_people, which filters without fitting.",
         )
         self.priors = Priors(PARAMETERS, priors)
         self.tests = np.column_stack([day.tests for day in days])
@@ -87,35 +88,36 @@ class TracingModel:
             quantiles,
         )
 
-    def sample(self, draws: int = 500, thin: int = 10, chains: int = 4, seed: int = 0) -> Draws:
-        """Chains start from draws of the prior, and discard a quarter as many sweeps as they then run."""
-        problem, warm_up = self.problem(), draws * thin // 4
+    def sample(
+        self, draws: int, thin: int, chains: int, seed: int = 0, tune: int = 100, deadline: float = np.inf
+    ) -> Sweeps:
+        """Chains start from draws of the prior, and discard `tune` draws. Raises TimeoutError past the `deadline`."""
+        problem = self.problem()
 
         def run(rng: np.random.Generator) -> list[np.ndarray]:
             chain = gibbs.Chain.start(self.people, len(self.days), rng.normal(size=3).clip(-2, 2))
             key, kept = rng.integers(2**64, dtype=np.uint64), []
-            gibbs.sweep(problem, chain, key, 0, warm_up)
-            for draw in range(draws):
-                gibbs.sweep(problem, chain, key, warm_up + draw * thin, thin)
+            for draw in range(tune + draws):
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+                gibbs.sweep(problem, chain, key, draw * thin, thin)
+                if draw < tune:
+                    continue
                 health = chain.health[:, 1:]
                 tallies = self._tally(INFECTIOUS[health] > 0, health == ILL, rng)
                 kept.append((chain.values.copy(), health[:, -1].copy(), tallies))
             return [np.array(part) for part in zip(*kept, strict=True)]
 
         with ThreadPoolExecutor(min(thread_count(), chains)) as pool:
-            return Draws(*map(np.array, zip(*pool.map(run, np.random.default_rng(seed).spawn(chains)), strict=True)))
+            return Sweeps(*map(np.array, zip(*pool.map(run, np.random.default_rng(seed).spawn(chains)), strict=True)))
 
-    def prior_predictive(self, draws: int, seed: int = 0) -> np.ndarray:
-        """TALLIES of whole outbreaks on the same contacts, with the same people tested, as (draw, tally, day)."""
-        rng, contacts = np.random.default_rng(seed), [day.contacts for day in self.days]
-        nobody, tallies = np.zeros(self.people, bool), []
-        for _ in range(draws):
-            spread = Spread(*(float(self.priors[name].prior.quantile(rng.random())) for name in NAMES))
-            outbreak = NetworkOutbreak(self.people, contacts, spread, self.assumptions, int(rng.integers(2**62)))
-            lived = [outbreak.live(day, nobody) for day in range(len(contacts))]
-            infectious, ill = np.transpose([(truth.infectious, truth.ill) for truth in lived], (1, 2, 0))
-            tallies.append(self._tally(infectious, ill, rng))
-        return np.array(tallies)
+    def simulate(self, spread: Spread, rng: np.random.Generator) -> np.ndarray:
+        """TALLIES by day of a whole new outbreak on the same contacts, with the same people tested."""
+        contacts, nobody = [day.contacts for day in self.days], np.zeros(self.people, bool)
+        outbreak = NetworkOutbreak(self.people, contacts, spread, self.assumptions, int(rng.integers(2**62)))
+        lived = [outbreak.live(day, nobody) for day in range(len(contacts))]
+        infectious, ill = np.transpose([(truth.infectious, truth.ill) for truth in lived], (1, 2, 0))
+        return self._tally(infectious, ill, rng)
 
     def _tally(self, infectious: np.ndarray, ill: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         assumed, rows = self.assumptions, [infectious.sum(axis=0)]

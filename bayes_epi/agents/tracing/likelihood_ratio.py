@@ -18,6 +18,7 @@ from bayes_epi.errors import InputError
 
 SUSCEPTIBLE, EXPOSED, EARLY, MILD, ILL, RECOVERED = range(6)
 INFECTIOUS = np.array([0.0, 0, 1, 1, 1, 0])
+INFECTED = np.array([0.0, 1, 1, 1, 1, 0])
 
 
 def transitions(assumed: Assumptions) -> np.ndarray:

@@ -88,22 +88,26 @@ class TownOutbreak:
 
 
 class NetworkOutbreak:
-    """The disease that LikelihoodRatio assumes, on recorded days of contacts that repeat as often as is needed."""
+    """The disease that LikelihoodRatio assumes, on recorded days of contacts that repeat as often as is needed.
+
+    Set `health` to carry on from a known state. `infections` counts those since the start.
+    """
 
     def __init__(
         self, people: int, days: Sequence[Contacts], spread: Spread, assumptions: Assumptions, seed: int
     ) -> None:
         self.people, self._days, self._spread = people, days, spread
-        self._rng = np.random.default_rng(seed)
+        self._rng, self.infections = np.random.default_rng(seed), 0
         self._moves = hidden.transitions(assumptions).cumsum(axis=1)[:, :-1]
-        self._health = np.where(self._rng.random(people) < spread.initial, hidden.EXPOSED, hidden.SUSCEPTIBLE)
+        self.health = np.where(self._rng.random(people) < spread.initial, hidden.EXPOSED, hidden.SUSCEPTIBLE)
 
     def live(self, day: int, isolated: np.ndarray) -> Truth:
-        contacts, health = self._days[day % len(self._days)], self._health
+        contacts, health = self._days[day % len(self._days)], self.health
         contacts = contacts.where(~(isolated[contacts.one] | isolated[contacts.other]))
         hazard = self._spread.transmission * pressure(contacts, hidden.INFECTIOUS[health])
         hazard += self._spread.outside * ~isolated
         roll = self._rng.random(self.people)
         caught = (health == hidden.SUSCEPTIBLE) & (roll < -np.expm1(-hazard))
-        self._health = health = np.where(caught, hidden.EXPOSED, (roll[:, None] >= self._moves[health]).sum(axis=1))
+        self.infections += int(caught.sum())
+        self.health = health = np.where(caught, hidden.EXPOSED, (roll[:, None] >= self._moves[health]).sum(axis=1))
         return Truth(contacts, hidden.INFECTIOUS[health] > 0, health == hidden.ILL, over=False)

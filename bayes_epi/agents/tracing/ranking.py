@@ -1,13 +1,13 @@
 """From days of evidence to a ranked list of people."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayes_epi.agents.tracing.algorithm1 import Algorithm1
 from bayes_epi.agents.tracing.baselines import BASELINES, Baseline
-from bayes_epi.agents.tracing.evidence import NO, YES, Assumptions, Ranker, Spread
+from bayes_epi.agents.tracing.evidence import NO, YES, Assumptions, Day, Ranker, Spread
 from bayes_epi.agents.tracing.likelihood_ratio import LikelihoodRatio
 from bayes_epi.agents.tracing.records import Records
 from bayes_epi.errors import InputError, suggest
@@ -23,18 +23,28 @@ def ranker(method: str, people: int, spread: Spread | None = None, assumptions: 
     return Algorithm1(people, assumptions) if method == "algorithm-1" else LikelihoodRatio(people, spread, assumptions)
 
 
-def final_scores(
-    records: Records, methods: Iterable[str], spread: Spread | None, assumptions: Assumptions | None
-) -> dict[str, np.ndarray]:
-    """Each method's priorities after the last day. Algorithm 1 takes its number infected from the filter."""
-    names = dict.fromkeys([METHODS[0], *methods])
-    rankers = {name: ranker(name, len(records.people), spread, assumptions) for name in names}
-    counter, *others = rankers.values()
-    for day in records.days:
-        infected = counter.update(day, 0).sum()
-        for other in others:
-            other.update(day, infected)
-    return {name: each.priority() for name, each in rankers.items()}
+class _Counted:
+    """Algorithm 1 as it runs where no one knows the number infected: a filter supplies it."""
+
+    def __init__(self, counter: Ranker, algorithm: Ranker) -> None:
+        self._counter, self._algorithm = counter, algorithm
+
+    def update(self, day: Day, infected: float = 0) -> np.ndarray:
+        return self._algorithm.update(day, self._counter.update(day, 0).sum())
+
+    def priority(self) -> np.ndarray:
+        return self._algorithm.priority()
+
+
+def follow(days: Sequence[Day], method: str, spread: Spread | None, assumptions: Assumptions | None) -> Ranker:
+    """A ranker that has been through the days, and that sees nothing but their evidence."""
+    people = len(days[0].tests)
+    follower = ranker(method, people, spread, assumptions)
+    if isinstance(follower, Algorithm1):
+        follower = _Counted(LikelihoodRatio(people, spread, assumptions), follower)
+    for day in days:
+        follower.update(day, 0)
+    return follower
 
 
 def listing(records: Records, **columns: np.ndarray) -> pd.DataFrame:
@@ -53,4 +63,4 @@ def rank(
     records: Records, method: str = METHODS[0], *, spread: Spread | None = None, assumptions: Assumptions | None = None
 ) -> pd.DataFrame:
     """Everyone, likeliest to be infected first, in one pass over the days and with no fit."""
-    return listing(records, score=final_scores(records, [method], spread, assumptions)[method].clip(0))
+    return listing(records, score=follow(records.days, method, spread, assumptions).priority().clip(0))

@@ -1,6 +1,7 @@
 """From tables of contacts, tests and symptoms to days of evidence."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,9 +38,8 @@ class Records:
 
 
 class _Table:
-    def __init__(self, source: Source, what: str, base: Folder, header: bool = True) -> None:
-        self.name = f"The {what} table"
-        self.cells = read_table(source, header=header, base=base).rename(columns=str.casefold)
+    def __init__(self, cells: pd.DataFrame, what: str) -> None:
+        self.name, self.cells = f"The {what} table", cells.rename(columns=str.casefold)
 
     def column(self, name: str, blanks: bool = False) -> pd.Series:
         if (times := list(self.cells).count(name)) != 1:
@@ -98,13 +98,24 @@ def _signs(table: _Table, name: str, people: pd.Index, dates: np.ndarray, notes:
     return signs
 
 
-def read_records(
-    contacts: Source, tests: Source | None = None, symptoms: Source | None = None, *, base: Folder = None
-) -> Records:
+def read_cells(
+    contacts: Source | None, tests: Source | None = None, symptoms: Source | None = None, *, base: Folder = None
+) -> dict[str, pd.DataFrame]:
+    """The tables that were given, as text, by name."""
+    given = {"contacts": contacts, "tests": tests, "symptoms": symptoms}
+    return {name: read_table(source, header=True, base=base) for name, source in given.items() if source is not None}
+
+
+def parse_records(cells: Mapping[str, pd.DataFrame]) -> Records:
     """Columns: `date, person, other, hours` (or `minutes`); `date, person, result`; `date, person, symptoms`."""
-    met, notes = _Table(contacts, "contacts", base), list[str]()
-    given = {"result": (tests, "tests"), "symptoms": (symptoms, "symptoms")}
-    tables = {name: _Table(source, what, base) for name, (source, what) in given.items() if source is not None}
+    if "contacts" not in cells:
+        raise InputError(
+            "Tracing needs a table of contacts, and one of tests or symptoms. In a study file, name them as contacts, "
+            "tests and symptoms under [options]."
+        )
+    met, notes = _Table(cells["contacts"], "contacts"), list[str]()
+    given = {"result": "tests", "symptoms": "symptoms"}
+    tables = {column: _Table(cells[name], name) for column, name in given.items() if name in cells}
     if not tables:
         raise InputError("Contacts alone cannot say who is infected. Give a table of tests or of symptoms too.")
     met.refuse(met.column("person") == met.column("other"), "a person cannot be their own contact")
@@ -134,7 +145,7 @@ def read_proximity(
     source: Source, steps_a_day: int, step_minutes: float, within_metres: float, base: Folder = None
 ) -> tuple[np.ndarray, list[Contacts]]:
     """People and daily contacts from a log with no header, as Haslemere's: step (from 1), person, person, metres."""
-    log = _Table(source, "proximity", base, header=False)
+    log = _Table(read_table(source, header=False, base=base), "proximity")
     day = (log.numbers("1", steps_a_day * limits.DAYS).astype(int) - 1) // steps_a_day
     log.refuse(day < 0, "steps are counted from 1")
     log.refuse(log.column("2") == log.column("3"), "a person cannot be their own contact")

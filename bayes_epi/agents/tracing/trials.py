@@ -75,15 +75,25 @@ def hit_ratios(
 
 
 def control(
-    outbreak: Outbreak, method: Ranker, days: int, capacity: Capacity, assumptions: Assumptions, seed: int
+    outbreak: Outbreak,
+    method: Ranker,
+    days: int,
+    capacity: Capacity,
+    assumptions: Assumptions,
+    seed: int,
+    informed: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The daily numbers infectious and isolated, when the highest ranked are isolated and the next highest tested.
 
-    Both are zero once the outbreak is over.
+    Both are zero once the outbreak is over. An `informed` method has seen earlier days, so it acts from the first.
     """
     people = outbreak.people
     signs = _Signs(people, capacity, assumptions, seed)
     free_on, scores = np.zeros(people, int), np.zeros(people)
+    if informed:
+        scores = method.priority().clip(0)
+        first = highest(method.priority(), round(capacity.isolations * people), signs.rng.random(people))
+        free_on[first] = capacity.isolation_days
     infectious, isolated = np.zeros((2, days), int)
     for day in range(days):
         ties, away = signs.rng.random(people), day < free_on
