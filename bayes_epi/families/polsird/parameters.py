@@ -1,0 +1,156 @@
+"""The unknowns of the PolSIRD model, with priors for COVID-19 in 2020."""
+
+from dataclasses import replace
+
+from bayes_epi.observation import reports
+from bayes_epi.priors import Parameter, Prior
+
+_REPORTING = {parameter.name: parameter for parameter in reports.PARAMETERS}
+
+
+def _probability(name: str, median: float, sigma: float, meaning: str, reason: str) -> Parameter:
+    return Parameter(name, Prior("LogitNormal", median=median, sigma=sigma), meaning, reason)
+
+
+def _positive(name: str, median: float, sigma: float, meaning: str, reason: str) -> Parameter:
+    return Parameter(name, Prior("LogNormal", median=median, sigma=sigma), meaning, reason)
+
+
+PARAMETERS = (
+    _probability(
+        "joint_effect",
+        0.6,
+        0.8,
+        "Share of transmission by unreported people that all policies together remove",
+        "From a quarter to five sixths, however many policies there are.",
+    ),
+    Parameter(
+        "policy_weight",
+        Prior("Normal", mu=0, sigma=0.7),
+        "Log weight of each policy in the joint effect",
+        "One policy may well do five times as much as another.",
+    ),
+    _positive(
+        "reported_response",
+        1.0,
+        0.3,
+        "Each policy's cut in the log rate of reported people, relative to that of unreported people",
+        "Reported people cause too few infections for counts to show this.",
+    ),
+    _positive(
+        "adoption_rate",
+        0.25,
+        0.5,
+        "Daily rate at which each policy is taken up, and given up once lifted",
+        "Half of the effect comes at once, and nine tenths within 4 to 20 days.",
+    ),
+    _positive(
+        "basic_reproduction_number",
+        2.5,
+        0.3,
+        "People that each person infects, in a typical region with no policy",
+        "Early estimates ran from 1.5 to 4.",
+    ),
+    _probability(
+        "recovery",
+        0.155,
+        0.1,
+        "Daily chance of ceasing to be infectious",
+        "Gives a generation time of 5.5 to 7.5 days, which counts cannot tell.",
+    ),
+    _positive(
+        "reported_infectiousness",
+        0.6,
+        0.3,
+        "Transmission by a reported person, relative to an unreported one",
+        "Reported people are asked to isolate, and not all can.",
+    ),
+    _probability(
+        "testing_probability",
+        0.035,
+        0.4,
+        "Daily chance that an unreported person tests positive, in a typical region at the end",
+        "Finds 9% to 26% of infections; counts say little about this level.",
+    ),
+    _probability(
+        "case_fatality",
+        0.05,
+        0.7,
+        "Share of reported cases who die, in a typical region at the end",
+        "From 2% to 14% while tests were scarce.",
+    ),
+    _probability(
+        "death_reporting",
+        0.8,
+        0.6,
+        "Share of those deaths that are reported",
+        "Counts show only its product with the case fatality.",
+    ),
+    _probability(
+        "dying_to_dead",
+        0.15,
+        0.5,
+        "Daily chance that a fatal case who is no longer infectious dies",
+        "Deaths are reported two to four weeks after infection.",
+    ),
+    _probability(
+        "initial_infected",
+        1e-4,
+        2.0,
+        "Share of a typical region that is infected when the model begins",
+        "Anything from a few seeds to an epidemic under way.",
+    ),
+    _positive(
+        "initial_spread", 1.0, 0.3, "Spread between regions in its log-odds", "Some regions are weeks ahead of others."
+    ),
+    _positive(
+        "transmission_spread",
+        0.15,
+        0.3,
+        "Spread between regions in log R at the start",
+        "Density and habits differ.",
+    ),
+    _positive(
+        "transmission_step",
+        0.15,
+        0.3,
+        "Change in a region's log R over a fortnight that no policy explains",
+        "As fast as R drifts in the seird model.",
+    ),
+    _probability(
+        "transmission_persistence",
+        0.7,
+        0.7,
+        "Share of a region's departure from the typical R that is left after a fortnight",
+        "Regions that are hit harder react more.",
+    ),
+    _positive(
+        "testing_spread", 0.35, 0.3, "Spread between regions in the log-odds of a test", "Access to tests differs."
+    ),
+    _positive(
+        "fatality_spread",
+        0.25,
+        0.3,
+        "Spread between regions in the log of deaths per infection",
+        "Ages and care differ less than testing does. The ranking of shares reported rests on this.",
+    ),
+    _positive(
+        "testing_step",
+        0.25,
+        0.3,
+        "Change over a fortnight in the log-odds of a test that all regions share",
+        "Testing can double within a month.",
+    ),
+    _positive(
+        "testing_trend_spread",
+        0.1,
+        0.3,
+        "Spread between regions in the trend of those log-odds, per fortnight",
+        "Some regions widen testing faster.",
+    ),
+    *(
+        replace(_REPORTING[name], prior=Prior("LogNormal", median=0.4, sigma=0.4))
+        for name in ("cases_noise", "deaths_noise")
+    ),
+    _REPORTING["outlier_share"],
+)

@@ -1,0 +1,186 @@
+"""What a PolSIRD fit found, in sentences, charts and tables."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.exhibits import Chart, Exhibit, Panel, Table, band, estimate, intervals, level, share
+from bayes_epi.families.base import Draws
+from bayes_epi.families.polsird.dynamics import reproduction_number
+from bayes_epi.families.polsird.futures import replay, thinned
+from bayes_epi.families.polsird.rates import Setting
+from bayes_epi.priors import Priors
+
+TOGETHER = "All together"
+KNOWN_WITHIN = 1.5
+"""An effect counts as identified if the 90% interval of its cut in log transmission spans less than this factor."""
+ASSUMPTIONS = [
+    "Any fall in transmission that followed the policies in all regions is credited to them, though people also changed "
+    "their habits unbidden. Lifting a policy is taken to undo all of its effect.",
+    "Which policy goes first rests on the effects of single policies, which are known far less well than their joint one.",
+    "A region's own departure from the typical R fades as it did in the data. Nothing else pulls R back to 1: no new "
+    "policy, vaccine or fear. Regions do not infect each other, and hospitals never fill.",
+]
+
+
+def _percent(draws: NDArray[Any]) -> str:
+    low, middle, high = np.quantile(draws, [0.05, 0.5, 0.95])
+    digits = int(middle < 0.1)
+    return f"{middle:.{digits}%} ({low:.{digits}%} to {high:.{digits}%})"
+
+
+def _span(draws: NDArray[Any]) -> NDArray[np.float64]:
+    """The upper end of the 90% interval over its lower end."""
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    return high / low
+
+
+def _effects(draws: Draws, suffix: str = "") -> NDArray[np.float64]:
+    return np.column_stack([draws[f"joint_effect{suffix}"], draws[f"policy_effect{suffix}"]])
+
+
+def _prior_effects(priors: Priors, policies: int) -> NDArray[np.float64]:
+    levels = np.random.default_rng(0).random((4000, policies + 1))
+    joint = priors["joint_effect"].prior.quantile(levels[:, :1])
+    weights = np.exp(priors["policy_weight"].prior.quantile(levels[:, 1:]))
+    return np.hstack([joint, 1 - (1 - joint) ** (weights / weights.sum(axis=1, keepdims=True))])
+
+
+def findings(setting: Setting, draws: Draws) -> list[str]:
+    people, end = setting.population / setting.population.sum(), setting.reports.dates[-1]
+    spans, growing = _span(-np.log1p(-_effects(draws))), np.mean(draws["r_after"] > 1, axis=0)
+    lines = [
+        f"Together, and fully adopted, the policies cut transmission by {_percent(draws['joint_effect'])} from "
+        f"unreported people and by {_percent(draws['joint_effect_reported'])} from reported ones."
+    ]
+    if vague := [name for name, span in zip(setting.policies, spans[1:], strict=True) if span >= KNOWN_WITHIN]:
+        lines.append(
+            f"The data knows that joint effect to within a factor of {spans[0]:.1f}, but single ones only to within "
+            f"{_range(spans[1:][spans[1:] >= KNOWN_WITHIN])}: {', '.join(vague)}."
+        )
+    return [
+        *lines,
+        f"Averaged over people, R was {estimate(draws['r_before'] @ people)} before any policy and "
+        f"{estimate(draws['r_after'] @ people)} on {end}. It was then likely (a chance above 80%) to be under 1 in "
+        f"{np.sum(growing < 0.2)} of the {len(people)} regions, and over 1 in {np.sum(growing > 0.8)}.",
+        f"On that day {_percent(draws['reported_share'] @ people)} of infections were being reported. Counts show this "
+        "level only where immunity slowed the spread, so it leans on the prior.",
+    ]
+
+
+def _range(values: NDArray[Any]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (values.min(), values.max())))
+
+
+def _days_apart(setting: Setting) -> list[str]:
+    """For each policy, the median over regions of the days from its start to the nearest start of another."""
+    timeline = setting.history.timeline
+    starts, texts = np.where(timeline.any(axis=-1), timeline.argmax(axis=-1), np.nan), []
+    for policy in range(len(setting.policies)):
+        gaps = np.abs(np.delete(starts, policy, axis=1) - starts[:, [policy]])
+        nearest = np.where(np.isnan(gaps), np.inf, gaps).min(axis=1, initial=np.inf)
+        texts.append(f"{np.median(nearest[nearest < np.inf]):g}" if (nearest < np.inf).any() else "")
+    return texts
+
+
+def _policies(setting: Setting, draws: Draws, priors: Priors) -> list[Exhibit]:
+    names, effects, prior = (
+        [TOGETHER, *setting.policies],
+        _effects(draws),
+        _prior_effects(priors, len(setting.policies)),
+    )
+    before, after = (_span(-np.log1p(-x)) for x in (prior, effects))
+    columns = {
+        "Policy": names,
+        "Regions": ["", *map(str, setting.history.timeline.any(axis=-1).sum(axis=0))],
+        "Days from the nearest other": ["", *_days_apart(setting)],
+        "Cut, unreported": list(map(_percent, effects.T)),
+        "Cut, reported": list(map(_percent, _effects(draws, "_reported").T)),
+        "Adoption rate": ["", *map(estimate, draws["adoption_rate"].T)],
+        "Known within a factor of": [f"{new:.1f} (prior {old:.1f})" for old, new in zip(before, after, strict=True)],
+        "Identified": ["yes" if span < KNOWN_WITHIN else "no" for span in after],
+    }
+    fatality = {"case_fatality": "Case fatality", "death_reporting": "Deaths reported", "reported_fatality": "Product"}
+    traces = [intervals("Prior", names, prior), intervals("Posterior", names, effects)]
+    return [
+        Chart(
+            name="policy_effects",
+            title="What the policies did, together and singly",
+            caption="The cut in transmission from unreported people once a policy is fully adopted, with 50% and 90% "
+            "intervals. Policies that began together can trade their effects without changing the counts.",
+            panels=[Panel(x_label="Cut in transmission", y_label="", traces=traces, percent=True)],
+        ),
+        Table(
+            title="What the data identifies",
+            caption="The factor is the ratio of the ends of the 90% interval for the cut in log transmission; under "
+            f"{KNOWN_WITHIN} counts as identified. Days are the median over regions between a policy's start and the "
+            "nearest start of another. The cuts for reported people and the adoption rates come mostly from priors.",
+            columns=list(columns),
+            rows=[list(row) for row in zip(*columns.values(), strict=True)],
+        ),
+        Table(
+            title="Deaths per reported case",
+            caption="Counts show only the product of these two. How it splits comes from the priors; the correlation "
+            f"of their logs is {_correlation(draws['case_fatality'], draws['death_reporting'])}.",
+            columns=["Quantity", "Posterior (90% interval)", "Known within a factor of"],
+            rows=[[label, _percent(draws[name]), f"{_span(draws[name]):.2f}"] for name, label in fatality.items()],
+        ),
+    ]
+
+
+def _correlation(a: NDArray[Any], b: NDArray[Any]) -> str:
+    return f"{np.corrcoef(np.log(a), np.log(b))[0, 1]:.2f}" if np.ptp(a) and np.ptp(b) else "undefined, as one is fixed"
+
+
+def _regions(setting: Setting, draws: Draws) -> list[Exhibit]:
+    def ranked(label: str, name: str, by: str) -> Any:
+        order = np.argsort(-np.median(draws[by], axis=0))
+        return intervals(label, [setting.regions[k] for k in order], draws[name][:, order])
+
+    end = setting.reports.dates[-1]
+    r = [ranked("Before policies", "r_before", "r_after"), ranked(f"On {end}", "r_after", "r_after"), level("", 1)]
+    found = [ranked("Reported", "reported_share", "reported_share")]
+    columns = zip(setting.regions, draws["r_before"].T, draws["r_after"].T, draws["reported_share"].T, strict=True)
+    return [
+        Chart(
+            name="regional_r",
+            title="R by region, before and under the policies",
+            caption="Medians with 50% and 90% intervals, ranked by the later R, which includes immunity.",
+            panels=[Panel(x_label="R", y_label="", traces=r)],
+        ),
+        Chart(
+            name="reported_share",
+            title="Share of infections reported",
+            caption=f"On {end}. A region with many deaths per case is taken to test less, as far as the priors let "
+            "fatality differ. The level common to all regions is uncertain, so the intervals move together.",
+            panels=[Panel(x_label="Infections reported", y_label="", traces=found, percent=True)],
+        ),
+        Table(
+            title="Results by region",
+            caption="Medians and 90% intervals.",
+            columns=["Region", "R before policies", f"R on {end}", "Chance of R over 1", "Infections reported"],
+            rows=[[name, estimate(a), estimate(b), share(np.mean(b > 1)), _percent(c)] for name, a, b, c in columns],
+        ),
+    ]
+
+
+def _over_time(setting: Setting, draws: Draws) -> Chart:
+    draws, lead = thinned(draws, 400), setting.reports.lead
+    path = replay(setting, draws, setting.history)
+    shared = {name: draws[name][:, None, None] for name in ("recovery", "reported_infectiousness")}
+    r = reproduction_number(path | shared) * path["susceptible"] / setting.population[:, None]
+    panels = [
+        Panel(
+            title=setting.regions[k],
+            y_label="R",
+            traces=[band("", setting.reports.dates[lead // 2 :], r[:, k, lead // 2 :]), level("", 1)],
+        )
+        for k in np.argsort(-setting.population)[:4]
+    ]
+    caption = "In the most populous regions. Half of a policy's effect comes on its first day."
+    return Chart(name="reproduction_number", title="R over time", caption=caption, panels=panels, same_scale=True)
+
+
+def exhibits(setting: Setting, draws: Draws, priors: Priors) -> list[Exhibit]:
+    return [*_policies(setting, draws, priors), _over_time(setting, draws), *_regions(setting, draws)]
