@@ -1,5 +1,6 @@
 """Counts that can be simulated but have no tractable likelihood, as a PyMC variable and as ArviZ draws."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,8 @@ import pymc as pm
 import xarray as xr
 
 from bayes_epi.data.dataset import Series
+
+REPLICATES = 300
 
 
 def observation_table(region: str, series: Mapping[str, Series]) -> pd.DataFrame:
@@ -34,12 +37,18 @@ def observe(
         return simulate(np.array([np.ravel(value)[0] for value in arguments[:-1]]), rng).astype(float)
 
     tolerance = 0.1 * max(counts.sum(), 1) * np.sqrt(len(counts))
-    pm.Simulator(
-        "counts", draw, *parameters, sum_stat=np.cumsum, epsilon=tolerance, observed=counts, dims="observation"
-    )
+    with warnings.catch_warnings():
+        # PyMC 6.5 builds a Simulator with calls that PyTensor 3.4 has deprecated.
+        warnings.filterwarnings("ignore", ".*RandomVariable", DeprecationWarning)
+        pm.Simulator(
+            "counts", draw, *parameters, sum_stat=np.cumsum, epsilon=tolerance, observed=counts, dims="observation"
+        )
 
 
-def replicates(counts: np.ndarray, posterior: xr.Dataset, every: int) -> xr.Dataset:
-    """The posterior predictive group, from counts (chain, draw, observation) for every `every`th draw."""
+def replicates(posterior: xr.Dataset, names: Sequence[str], simulate: Callable[[np.ndarray], np.ndarray]) -> xr.Dataset:
+    """The posterior predictive group for about REPLICATES draws. `simulate` maps (draw, names) to (draw, count)."""
+    every = max(posterior.sizes["chain"] * posterior.sizes["draw"] // REPLICATES, 1)
+    values = np.stack([posterior[name].values[:, ::every] for name in names], axis=-1)
+    counts = simulate(values.reshape(-1, len(names))).reshape(*values.shape[:2], -1)
     coords = {"chain": posterior["chain"], "draw": posterior["draw"][::every], "observation": range(counts.shape[-1])}
     return xr.Dataset({"counts": (("chain", "draw", "observation"), counts)}, coords)

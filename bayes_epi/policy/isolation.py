@@ -25,6 +25,7 @@ from bayes_epi.progress import progress_bar
 from bayes_epi.seeds import stream
 
 NOTHING = "No tests or isolation"
+FREE = "; isolation costs nothing unless isolation_cost is set"
 OPTIONS = (NOTHING, *(f"Rank by {method}" for method in METHODS[:-1]), "Test at random, and isolate the positive")
 _METHOD_OF = dict(zip(OPTIONS, (METHODS[-1], *METHODS), strict=True))
 
@@ -115,7 +116,7 @@ def decide_isolation(
     best, lead = table.loc[0], rewards[0] - rewards[1]
     tests, isolations = (round(cap * family.model.people) for cap in (settings.tests, settings.isolations))
     unchecked = table["infections"][table["policy"] == NOTHING].item()
-    cost = f", plus {settings.isolation_cost:g} for each day in isolation" if settings.isolation_cost else ""
+    cost = f", plus {settings.isolation_cost:g} for each day in isolation" if settings.isolation_cost else FREE
     return Decision(
         headline=f"Recommended for the next {settings.days} days: {best.policy}.",
         policy=best.policy,
@@ -126,7 +127,8 @@ def decide_isolation(
             f"{number(best.isolation_days)} days in isolation. No other option did better in "
             f"{share(best.prob_best)} of {each:,} simulated futures.",
             f"Its expected reward is {number(abs(lead.mean()))} {'above' if lead.mean() >= 0 else 'below'} "
-            f"(Monte Carlo error {number(float(comparison.monte_carlo_error(lead)), 2)}) that of “{table['policy'][1]}”.",
+            f"(Monte Carlo error {number(float(comparison.monte_carlo_error(lead)), 2)}) "
+            f"that of “{table['policy'][1]}”.",
         ],
         basis=[
             f"Each day at most {tests:,} people are tested and {isolations:,} sent into isolation for "

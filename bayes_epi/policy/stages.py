@@ -84,7 +84,8 @@ class StageSettings(LevelSettings):
             for up, ease, stages in product(sorted(set(self.thresholds or _THRESHOLDS)), (1, 0.5), _STAGE_PAIRS)
         ]
         return [
-            *map(Schedule, [0, *self.schedules]),
+            Schedule(0),
+            *map(Schedule, self.schedules),
             *(Named(f"Stage {n} for good, once 10 in 1,000 are known", town.Schedule(then=n)) for n in range(1, 5)),
             *(Named(name, policy) for name, policy in BENCHMARKS.items() if policy.regulations == town.STAGES),
             *(Named(str(rule), rule) for rule in rules),
@@ -101,8 +102,10 @@ def _variants(policy: LearnedPolicy, world: TownWorld) -> dict[str, StagePolicy]
     }
 
 
-def against_reference(world: TownWorld, policies: Mapping[str, StagePolicy], weights: StageReward | None) -> Table:
-    """The policies, REFERENCE among them, on the same outbreaks."""
+def compare(
+    world: TownWorld, policies: Mapping[str, StagePolicy], weights: StageReward | None, reference: str = REFERENCE
+) -> Table:
+    """The policies, `reference` among them, on the same outbreaks."""
     played = {name: play(world.simulator, each, np.arange(world.draws), world.days) for name, each in policies.items()}
     measures = ("ever_infected", "peak_critical", "days_without_bed", "dead")
     columns = ["Policy", "Ever infected", "Peak critical", "Days without a bed", "Dead"]
@@ -111,14 +114,14 @@ def against_reference(world: TownWorld, policies: Mapping[str, StagePolicy], wei
         rows.append([name, *(number(episodes.outcomes()[measure].mean()) for measure in measures)])
         if weights:
             reward = episodes.reward(weights)
-            gain = reward - played[REFERENCE].reward(weights)
+            gain = reward - played[reference].reward(weights)
             rows[-1] += [f"{x.mean():.3f} ± {float(monte_carlo_error(x)):.3f}" for x in (reward, gain)]
     return Table(
         title="Benchmark policies",
         caption=f"Means for each 1,000 people over {world.draws:,} fresh outbreaks; ± is the Monte Carlo error. SWE "
         "and ITA were not candidates, as they impose their own regulations: SWE gets the fitted distancing at the "
         "price of stage 1.",
-        columns=columns + ["Reward", f"Gain over {REFERENCE}"] * bool(weights),
+        columns=columns + ["Reward", f"Gain over {reference}"] * bool(weights),
         rows=rows,
     )
 
@@ -138,7 +141,7 @@ def search(
     if objective.reward and (best := next((name for name in decision.table.policy if name in rules), None)):
         shown[f"Best threshold rule. {best}"] = rules[best]
     weights = settings.weights if settings.cost_per_day is None else None
-    exhibits: list[Any] = [*decision.exhibits, against_reference(reporting, shown | variants, weights)]
+    exhibits: list[Any] = [*decision.exhibits, compare(reporting, shown | variants, weights)]
     changes: dict[str, Any] = {"exhibits": exhibits}
     if decision.policy:
         changes["headline"] = f"Recommended for a {settings.days}-day outbreak in the town: {decision.policy}."

@@ -24,8 +24,6 @@ from bayes_epi.workflow.catalog import Kind
 from bayes_epi.workflow.model import Model
 from bayes_epi.workflow.run import Run
 
-REPLICATES = 300
-
 
 def calibrate(
     family: TownFamily, settings: FitSettings, seed: int, progress: bool = True
@@ -35,10 +33,10 @@ def calibrate(
     with progress_bar(f"Simulating {family.options.simulations:,} outbreaks", 1, progress):
         emulated = Emulated((), Calibrator(family.data, family.options, priors, seed), priors)
     tree, diagnostics = fit(emulated, settings, seed, progress, checks=False)
-    posterior, every = tree["posterior"].to_dataset(), max(settings.chains * settings.draws // REPLICATES, 1)
-    values = np.stack([posterior[name].values[:, ::every] for name in NAMES], axis=-1)
-    runs = family.replicate(values.reshape(-1, len(NAMES)), stream(seed, "posterior predictive"))
-    tree["posterior_predictive"] = counts.replicates(runs.reshape(*values.shape[:2], -1), posterior, every)
+    rng = stream(seed, "posterior predictive")
+    tree["posterior_predictive"] = counts.replicates(
+        tree["posterior"].to_dataset(), NAMES, lambda values: family.replicate(values, rng)
+    )
     for name, group in groups.prior_checks(family, groups.PRIOR_DRAWS, stream(seed, "prior")).items():
         tree[name] = group
     return tree, diagnostics

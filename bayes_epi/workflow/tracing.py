@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayes_epi import limits
 from bayes_epi.agents import counts
+from bayes_epi.agents.fields import Amount, Share
 from bayes_epi.agents.tracing.evidence import Assumptions, Spread
 from bayes_epi.agents.tracing.family import TracingFamily
 from bayes_epi.agents.tracing.fitting import NAMES, Sweeps
@@ -37,14 +38,14 @@ SWEEPS_A_DRAW = 10
 def _checked(family: TracingFamily, sweeps: Sweeps, attempt: int) -> Diagnostics:
     """Over the free parameters and, standing for the hidden histories, the total days that people were infectious."""
     free = {name: sweeps.values[..., k] for k, name in enumerate(NAMES) if not family.priors[name].prior.fixed}
-    days = sweeps.tallies[:, :, 0].sum(axis=-1)
+    days = sweeps.infectious.sum(axis=-1)
     return diagnose(free | ({"infectious": days} if np.ptp(days) or not free else {}), 0, attempt)
 
 
 def _posterior(family: TracingFamily, sweeps: Sweeps) -> xr.Dataset:
     lead, records = ("chain", "draw"), family.records
     variables = {name: (lead, sweeps.values[..., k]) for k, name in enumerate(NAMES)}
-    hidden = {"health": ((*lead, "person"), sweeps.health), "infectious": ((*lead, "date"), sweeps.tallies[:, :, 0])}
+    hidden = {"health": ((*lead, "person"), sweeps.health), "infectious": ((*lead, "date"), sweeps.infectious)}
     coords = dict(zip(lead, map(np.arange, sweeps.values.shape), strict=False))
     return xr.Dataset(variables | hidden, coords | {"person": records.people.astype(str), "date": records.dates})
 
@@ -71,7 +72,10 @@ def sweep(
             say(f"Not yet converged: {'; '.join(diagnostics.faults)}.")
     parts = groups.prior_checks(family, groups.PRIOR_DRAWS, stream(seed, "prior"))
     parts["posterior"] = _posterior(family, sweeps)
-    parts["posterior_predictive"] = counts.replicates(family.reported(sweeps.tallies), parts["posterior"], 1)
+    rng = stream(seed, "posterior predictive")
+    parts["posterior_predictive"] = counts.replicates(
+        parts["posterior"], NAMES, lambda values: np.array([family.replicate(row, rng) for row in values])
+    )
     return xr.DataTree.from_dict(parts), diagnostics
 
 
@@ -106,6 +110,12 @@ class Tracing(Model):
         self._bind(study, (), tables)
 
 
+class Filtering(Assumptions):
+    transmission: Amount = Spread().transmission
+    outside: Amount = Spread().outside
+    initial: Share = Spread().initial
+
+
 def rank_people(
     source: Run | Source,
     tests: Source | None = None,
@@ -127,8 +137,9 @@ def rank_people(
         source._warn_if_unconverged()
         records, table = source._family.records, source._family.ranking(source._draws)
     else:
-        spread = Spread(**{name: settings.pop(name) for name in NAMES if name in settings})
+        assumed = Filtering(**settings)
+        spread = Spread(assumed.transmission, assumed.outside, assumed.initial)
         records = parse_records(read_cells(source, tests, symptoms))
-        table = rank(records, method, spread=spread, assumptions=Assumptions(**settings))
+        table = rank(records, method, spread=spread, assumptions=assumed)
     table.attrs["notes"] = list(records.notes)
     return table

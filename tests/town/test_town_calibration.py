@@ -16,7 +16,8 @@ def dataset(counts, signal="cases", every=1, start=-14, **about):
 
 
 def model(data, town=None, priors=None, **settings):
-    return Calibrator(data, Calibration(**{"measures_from": "2020-03-16", "signal": "cases"} | settings), town, priors)
+    usual = {"measures_from": "2020-03-16", "signal": "cases", "town": town or Town()}
+    return Calibrator(data, Calibration(**usual | settings), priors)
 
 
 def test_summaries_are_the_quantiles_of_the_curve_for_days_and_weeks():

@@ -5,8 +5,7 @@ import pytest
 from scipy import special
 
 from bayes_epi.agents.town import Simulator
-from bayes_epi.agents.tracing import Assumptions, Spread
-from bayes_epi.agents.tracing.evidence import Contacts, Day
+from bayes_epi.agents.tracing.evidence import Assumptions, Contacts, Day, Spread
 from bayes_epi.agents.tracing.fitting import TracingModel
 from bayes_epi.agents.tracing.likelihood_ratio import LikelihoodRatio, best_spread
 from bayes_epi.agents.tracing.outbreaks import NetworkOutbreak, TownOutbreak
@@ -113,7 +112,7 @@ def test_the_fit_recovers_a_known_spread():
     rng, truth = np.random.default_rng(0), Spread(1.5, 0.004, 0.04)
     network = [day([(*rng.choice(300, 2, replace=False), 0.1) for _ in range(400)]).contacts for _ in range(3)]
     days = watch(NetworkOutbreak(300, network, truth, ASSUMED, 0), 24, Capacity(tests=0.3, reporting=1), ASSUMED, 0)
-    draws = TracingModel([seen for seen, _ in days]).sample(100, 6, chains=2)
+    draws = TracingModel([seen for seen, _ in days]).sample(100, 6, chains=2, tune=25)
     low, high = np.quantile(draws.values, [0.005, 0.995], axis=(0, 1))
     assert ((low < truth) & (truth < high)).all()
     assert high[0] / low[0] < 4

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from bayes_epi.agents.tracing import rank, read_records
-from bayes_epi.agents.tracing.ranking import METHODS
-from bayes_epi.agents.tracing.records import read_proximity
+from bayes_epi.agents.tracing.ranking import METHODS, rank
+from bayes_epi.agents.tracing.records import parse_records, read_cells, read_proximity
 from bayes_epi.errors import InputError
 
 CONTACTS = "Date,Person,Other,Minutes\n2021-03-03,007,7,480\n2021-03-04,c,007,60\n2021-03-01,d,e,600\n"
@@ -15,7 +14,7 @@ def read(tmp_path):
     def write_and_read(contacts=CONTACTS, tests=TESTS):
         (tmp_path / "contacts.csv").write_text(contacts)
         (tmp_path / "tests.csv").write_text(tests)
-        return read_records("contacts.csv", "tests.csv", base=tmp_path)
+        return parse_records(read_cells("contacts.csv", "tests.csv", base=tmp_path))
 
     return write_and_read
 

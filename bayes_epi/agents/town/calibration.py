@@ -84,7 +84,8 @@ class Calibrator:
         seed: int = 0,
     ) -> None:
         self.town, self.seed, self.priors = calibration.town, seed, Priors(PARAMETERS, priors)
-        self.signal = calibration.signal or next((name for name in SIGNALS if name in data.series), SIGNALS[0])
+        usual = next((name for name in SIGNALS if name in data.series), SIGNALS[0])
+        self.signal: str = calibration.signal or usual
         if self.signal not in data.series:
             raise InputError(
                 f"The town is calibrated to {self.signal}, but the table has only {', '.join(data.series)}. "

@@ -11,6 +11,7 @@ from bayes_epi.agents.tracing.fitting import PERSON_DAYS
 from bayes_epi.agents.tracing.outbreaks import NetworkOutbreak
 from bayes_epi.agents.tracing.records import read_cells, read_proximity
 from bayes_epi.agents.tracing.trials import Capacity, watch
+from bayes_epi.data.dataset import DAY
 from bayes_epi.data.table import Folder
 
 FIRST_DAY = np.datetime64("2030-03-04")
@@ -49,7 +50,7 @@ def _invented(people: int, rng: np.random.Generator) -> list[Contacts]:
         other = np.append(np.roll(home, 1, axis=1), (one[home.size :] + rng.integers(1, people, 2 * people)) % people)
         hours = np.where(np.arange(len(one)) < home.size, 4, 1)
         pairs, first = np.unique(np.sort([one, other], axis=0), axis=1, return_index=True)
-        week.append(Contacts.of(*pairs, hours[first] / 24))
+        week.append(Contacts.of(pairs[0], pairs[1], hours[first] / 24))
     return week
 
 
@@ -68,7 +69,7 @@ def simulate_tables(simulation: Simulation, assumptions: Assumptions, base: Fold
     rows: tuple[list[pd.DataFrame], ...] = ([], [], [])
     infectious = []
     for number, (day, truth) in enumerate(watch(outbreak, simulation.days, capacity, assumptions, simulation.seed)):
-        date, (one, other, weight) = str(FIRST_DAY + number), day.contacts
+        date, (one, other, weight) = str(FIRST_DAY + number * DAY), day.contacts
         minutes = (weight.astype(float) * 24 * 60).round(2)
         rows[0].append(pd.DataFrame({"date": date, "person": names[one], "other": names[other], "minutes": minutes}))
         for table, column, signs in zip(rows[1:], ("result", "symptoms"), day[1:], strict=True):

@@ -84,19 +84,21 @@ class TracingFamily(Family):
         }
         if not series:
             raise InputError("No row of the tests or symptoms says yes or no, so there is nothing to fit.")
-        about = {"population": model.people, "source": SOURCE, "simulated": self.options.simulation is not None}
-        self.datasets = (_Totals(series, records=records.digest(), **about),)
+        simulated = self.options.simulation is not None
+        self.datasets = (
+            _Totals(series, "", model.people, source=SOURCE, simulated=simulated, records=records.digest()),
+        )
         self._table = counts.observation_table("", series)
         parameters = [self.priors(name) for name in NAMES]
-        counts.observe(lambda values, rng: self.reported(model.simulate(Spread(*values), rng)), parameters, self._table)
+        counts.observe(self.replicate, parameters, self._table)
 
     @property
     def observations(self) -> pd.DataFrame:
         return self._table
 
-    def reported(self, tallies: np.ndarray) -> np.ndarray:
-        """From (..., TALLIES, day) to (..., observation)."""
-        return tallies[..., 1:, :][..., self._asked]
+    def replicate(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A new outbreak's `counts`, from one value of each of NAMES."""
+        return self.model.simulate(Spread(*values), rng)[self._asked]
 
     @cached_property
     def rankers(self) -> dict[str, Ranker]:

@@ -11,7 +11,7 @@ from scipy import sparse, special
 from bayes_epi import limits
 from bayes_epi.agents.tracing import gibbs
 from bayes_epi.agents.tracing.evidence import UNKNOWN, Assumptions, Day, Spread
-from bayes_epi.agents.tracing.likelihood_ratio import ILL, INFECTIOUS, sign_chances, transitions
+from bayes_epi.agents.tracing.likelihood_ratio import INFECTIOUS, sign_chances, transitions
 from bayes_epi.agents.tracing.outbreaks import NetworkOutbreak
 from bayes_epi.priors import Parameter, Prior, PriorLike, Priors
 from bayes_epi.threads import thread_count
@@ -37,19 +37,15 @@ PARAMETERS = (
     ),
 )
 NAMES = tuple(parameter.name for parameter in PARAMETERS)
-TALLIES = ("infectious", "positive_tests", "symptom_reports")
 PERSON_DAYS = 1_000_000
 
 
 class Sweeps(NamedTuple):
-    """By (chain, draw, ...): NAMES, each person's state after the last day, and TALLIES by day.
-
-    The signs among the tallies are fresh replicates, given each draw's histories.
-    """
+    """By (chain, draw, ...): NAMES, each person's state after the last day, and the number infectious by day."""
 
     values: np.ndarray
     health: np.ndarray
-    tallies: np.ndarray
+    infectious: np.ndarray
 
 
 class TracingModel:
@@ -104,23 +100,19 @@ class TracingModel:
                 if draw < tune:
                     continue
                 health = chain.health[:, 1:]
-                tallies = self._tally(INFECTIOUS[health] > 0, health == ILL, rng)
-                kept.append((chain.values.copy(), health[:, -1].copy(), tallies))
+                kept.append((chain.values.copy(), health[:, -1].copy(), (INFECTIOUS > 0)[health].sum(axis=0)))
             return [np.array(part) for part in zip(*kept, strict=True)]
 
         with ThreadPoolExecutor(min(thread_count(), chains)) as pool:
             return Sweeps(*map(np.array, zip(*pool.map(run, np.random.default_rng(seed).spawn(chains)), strict=True)))
 
     def simulate(self, spread: Spread, rng: np.random.Generator) -> np.ndarray:
-        """TALLIES by day of a whole new outbreak on the same contacts, with the same people tested."""
+        """Positive tests and reported symptoms by day, in a new outbreak with the same contacts and people asked."""
         contacts, nobody = [day.contacts for day in self.days], np.zeros(self.people, bool)
         outbreak = NetworkOutbreak(self.people, contacts, spread, self.assumptions, int(rng.integers(2**62)))
         lived = [outbreak.live(day, nobody) for day in range(len(contacts))]
         infectious, ill = np.transpose([(truth.infectious, truth.ill) for truth in lived], (1, 2, 0))
-        return self._tally(infectious, ill, rng)
-
-    def _tally(self, infectious: np.ndarray, ill: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        assumed, rows = self.assumptions, [infectious.sum(axis=0)]
+        assumed, rows = self.assumptions, []
         for asked, true, missed, false in (
             (self.tests != UNKNOWN, infectious, assumed.false_negative, assumed.false_positive),
             (self.symptoms != UNKNOWN, ill, assumed.missed_symptoms, assumed.false_symptoms),

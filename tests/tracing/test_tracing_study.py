@@ -1,0 +1,101 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_epi as be
+from bayes_epi.agents.tracing.evidence import Assumptions
+from bayes_epi.agents.tracing.examples import Simulation, simulate_tables
+from bayes_epi.policy.isolation import NOTHING
+
+SIMULATION = Simulation(people=80, days=14, initial=0.05, tests=0.3, reporting=1)
+QUICK = {"draws": 40, "days": 12, "tests": 0.05, "isolations": 0.04, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return simulate_tables(SIMULATION, Assumptions())
+
+
+@pytest.fixture(scope="module")
+def run(tables):
+    return be.Tracing(tables["contacts"], tables["tests"], tables["symptoms"]).fit(seed=1, progress=False)
+
+
+def test_the_fit_finds_the_infected_and_the_rate_of_spread(run, tables):
+    assert run.converged
+    low, high = np.quantile(run.idata.posterior["transmission"], [0.01, 0.99])
+    assert low < SIMULATION.transmission < high
+    assert np.log(run.idata.posterior["transmission"]).std() < 0.5 * np.log(run.idata.prior["transmission"]).std()
+    infected = tables["true_health"].set_index("person")["health"].between(1, 4)
+    ranked = be.rank_people(run)
+    assert infected[ranked["person"]].iloc[: infected.sum()].mean() > 0.6 > 2 * infected.mean()
+    replicated = run.idata.posterior_predictive["counts"].sum("observation")
+    assert replicated.quantile(0.02) < run.idata.observed_data["counts"].sum() < replicated.quantile(0.98)
+
+
+def test_the_filter_agrees_with_the_posterior(run, tables):
+    filtered = be.rank_people(tables["contacts"], tables["tests"], tables["symptoms"], transmission=0.8)
+    both = filtered.merge(be.rank_people(run), on="person")
+    assert both["score"].corr(both["infected"]) > 0.9
+
+
+def test_the_decision_keeps_to_its_caps_and_weighs_isolation(run, tmp_path):
+    dear = run.optimize(isolation_cost=10, **QUICK)
+    assert dear.policy == NOTHING
+    assert pd.read_csv(io.BytesIO(dear.files["ranking.csv"]))["today"].isna().all()
+    table = run.optimize(isolation_cost=0, **QUICK).table.set_index("policy")
+    assert table.loc["Rank by likelihood-ratio", "infections"] < 0.6 * table.loc[NOTHING, "infections"]
+    assert table["isolation_days"].max() == 3 * sum(range(1, 13))
+
+    folder = run.save(tmp_path / "run")
+    orders = pd.read_csv(folder / "ranking.csv")
+    assert orders["today"].value_counts().to_dict() == {"test": 4, "isolate": 3}
+    loaded = be.load(folder)
+    assert loaded.summary() == run.summary()
+    assert not loaded.summary()["simulated"]
+    pd.testing.assert_frame_equal(be.rank_people(loaded), be.rank_people(run))
+    assert loaded.optimize(progress=False).options == run.decision.options
+
+
+def test_a_study_reads_tables_beside_it_and_hashes_who_met_whom(tables, tmp_path):
+    (tmp_path / "study.toml").write_text('model = "tracing"\n[options]\ncontacts = "met.csv"\ntests = "tests.csv"\n')
+    tables["tests"].to_csv(tmp_path / "tests.csv", index=False)
+    hashes = set()
+    for minutes in (60, 90):
+        tables["contacts"].assign(minutes=minutes).to_csv(tmp_path / "met.csv", index=False)
+        hashes.add(be.open_study(tmp_path / "study.toml")._family.data.digest())
+    assert len(hashes) == 2
+
+
+def test_a_short_fit_of_a_simulation_says_that_it_is_both(tmp_path):
+    with pytest.warns(be.ConvergenceWarning):
+        run = be.Tracing(simulation=dict(SIMULATION)).fit(seed=0, draws=20, attempts=2, progress=False)
+    assert run.diagnostics.attempts == 2
+    page = run.report(tmp_path / "report.html").read_text()
+    assert all(words in page for words in ("NOT CONVERGED", "about simulated data", "Against the simulated truth"))
+
+
+def test_the_shipped_study_is_on_haslemere(real_data):
+    family = be.open_study("tracing")._family
+    assert family.data.simulated
+    assert 400 < family.data.population <= 469
+
+
+@pytest.mark.parametrize(
+    ("act", "words"),
+    [
+        (lambda t: be.Tracing(), "needs a table of contacts"),
+        (lambda t: be.Tracing(t["contacts"]), "Contacts alone"),
+        (lambda t: be.Tracing(t["contacts"], t["tests"], simulation={}), "not both"),
+        (lambda t: be.Tracing(t["contacts"], t["tests"].assign(result="pending")), "nothing to fit"),
+        (lambda t: be.Tracing(t["contacts"], t["tests"]).fit(time_limit=1e-6, progress=False), "Raise time_limit"),
+        (lambda t: be.Model(be.simulated_outbreak(), model="tracing"), "not of counts"),
+        (lambda t: be.rank_people(t["contacts"], t["tests"], method="algorithm1"), "Did you mean 'algorithm-1'"),
+        (lambda t: be.rank_people(t["contacts"], t["tests"], transmission="high"), "transmission"),
+    ],
+)
+def test_misuse_is_named(tables, act, words):
+    with pytest.raises(be.InputError, match=words):
+        act(tables)
