@@ -19,6 +19,8 @@ from bayes_epi.families.mobility.parameters import UNREPORTED_RECOVERY
 from bayes_epi.families.mobility.processes import WEEK, Process
 from bayes_epi.observation import Reports
 from bayes_epi.observation.calendar import Holidays, holiday_dates
+from bayes_epi.observation.linear import product
+from bayes_epi.observation.processes import knot_days
 from bayes_epi.observation.reports import spread_daily
 from bayes_epi.priors import Prior, Priors
 
@@ -71,7 +73,8 @@ class Hidden:
             pm.Deterministic(name, path[name], dims="date")
 
     def start(self, priors: Priors) -> dict[str, Any]:
-        active, values = self._rough_active(priors), {}
+        active = self._rough_active(priors)
+        values: dict[str, Any] = {}
         for name, process in self.processes.items():
             if SIGNALS[name] in self.reports.series:
                 both = pd.DataFrame({"count": self._daily_counts(SIGNALS[name]), "active": active})
@@ -80,6 +83,17 @@ class Hidden:
                 rate = priors[f"{name}_rate"].prior
                 values |= process.hidden_start(rough, logit(rate.median) if rate.fixed else None)
         return values
+
+    def shears(self, model: pm.Model) -> dict[str, Any]:
+        """With no recoveries reported, the counts pin a rate times the active cases that the recovery rate implies."""
+        if self.history.has_recoveries:
+            return {}
+        cases = self._daily_counts("cases").to_numpy()
+        knots, ages = knot_days(len(cases), WEEK)[1:], np.arange(len(cases))
+        survival = pt.exp(pt.log1p(-model["recovery_rate"]) * ages)
+        earlier = np.where(ages < knots[:, None], cases[knots[:, None] - 1 - ages], 0.0)
+        active = pt.log1p(product(earlier, survival) + model["initial_active"] * survival[knots])
+        return {f"{name}_knots": active for name, process in self.processes.items() if process.form != "geometric"}
 
     def daily(self, draws: Draws, name: str) -> NDArray[np.float64]:
         """A compartment, or log-odds by the name of their process, as [draw, day]."""

@@ -114,8 +114,9 @@ def read_history(data: Dataset, options: Options) -> History:
     kept = {s: _since(series[s], first if s == "cases" else later) for s in SIGNALS.values() if s in series}
     for signal, each in kept.items():
         if each.days.sum() < FEWEST_DAYS:
+            since = first if signal == "cases" else later
             raise InputError(
-                f"The mobility model needs {FEWEST_DAYS} days of {signal} from {first if signal == 'cases' else later}, "
+                f"The mobility model needs {FEWEST_DAYS} days of {signal} from {since}, "
                 f"and has {each.days.sum()}. Widen the window, or check outcomes_start."
             )
     fitted = Dataset(kept, data.region, data.population, simulated=data.simulated)

@@ -72,6 +72,9 @@ class MobilitySird(Family):
     def start(self) -> Mapping[str, Any]:
         return self.likelihood.start(self.priors)
 
+    def shears(self) -> Mapping[str, Any]:
+        return self.likelihood.shears(self.pymc) if isinstance(self.likelihood, Hidden) else {}
+
     @property
     def observations(self) -> pd.DataFrame:
         return self.likelihood.table

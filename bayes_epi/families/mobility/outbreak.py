@@ -39,7 +39,10 @@ def simulated_mobility(seed: int = 0) -> tuple[Dataset, pd.Series]:
     def wander(persistence: float, *shape: int) -> np.ndarray:
         return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], rng.standard_normal((*shape, days)))
 
-    drivers = {"lockdown": np.interp(range(days), [14, 26, 48, days], [0, 1, 1, 0.5]), "weekend": _DATES.weekday > 4}
+    drivers = {
+        "lockdown": np.interp(range(days), [14, 26, 48, days], [0, 1, 1, 0.5]),
+        "weekend": _DATES.day_of_week > 4,
+    }
     shares = (
         sum(np.outer(x, INDICES[name]) for name, x in drivers.items()) + wander(0.7, 6).T * INDICES["wander"].values
     )
@@ -67,4 +70,4 @@ def simulated_mobility(seed: int = 0) -> tuple[Dataset, pd.Series]:
         simulated=True,
         truth={name: list(map(float, x)) for name, x in truth.items()},
     )
-    return data, market[_DATES.weekday < 5].rename("simulated index")
+    return data, market[_DATES.day_of_week < 5].rename("simulated index")

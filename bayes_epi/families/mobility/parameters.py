@@ -18,11 +18,12 @@ UNREPORTED_RECOVERY = (
 
 def _process(name: str) -> Iterator[Parameter]:
     median, meaning = _RATES[name]
+    step, reason = step_prior(geometric=False, daily=False)
     yield Parameter(
         f"{name}_rate",
         Prior("LogitNormal", median=median, sigma=1.5),
         meaning,
-        "The level that the process reverts to, or that a hidden walk starts from. It depends on how cases are counted.",
+        "The level that the process reverts to, or a hidden walk starts from. It depends on how cases are counted.",
     )
     yield Parameter(
         f"{name}_initial",
@@ -44,9 +45,9 @@ def _process(name: str) -> Iterator[Parameter]:
     )
     yield Parameter(
         f"{name}_step",
-        Prior("LogNormal", median=0.2, sigma=0.4),
+        step,
         f"Size of a step of the {name} log-odds",
-        "A hidden process steps once a week, and a rate seldom changes by half in that time.",
+        reason,
     )
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from bayes_epi.exhibits import Chart, Exhibit, Panel, band, estimate, intervals, level, line, points, share
@@ -15,6 +17,17 @@ from bayes_epi.families.mobility.hidden import Hidden
 
 def _names(likelihood: Likelihood) -> list[str]:
     return [str(name).replace("_", " ") for name in likelihood.history.mobility]
+
+
+def _overall_effect(means: pd.DataFrame, coefficients: NDArray[np.float64]) -> str:
+    """The indices moving together, as they did: the fitted mean farthest from baseline against the nearest."""
+    size = ((means / means.std()) ** 2).sum(axis=1)
+    ratio = np.exp(coefficients @ (means.loc[size.idxmax()] - means.loc[size.idxmin()]).to_numpy())
+    doubt = " So this fit does not show that the change lowered infection." if (ratio < 1).mean() < 0.95 else ""
+    return (
+        f"Mobility at its farthest from baseline (to {size.idxmax():%Y-%m-%d}) goes with odds of infection "
+        f"{estimate(ratio)} times those at its nearest (to {size.idxmin():%Y-%m-%d}).{doubt}"
+    )
 
 
 def findings(likelihood: Likelihood, economy: Economy | None, draws: Draws) -> list[str]:
@@ -38,6 +51,7 @@ def findings(likelihood: Likelihood, economy: Economy | None, draws: Draws) -> l
         }
         parts = [f"{text} for {', '.join(names)}" for text, names in groups.items() if names]
         lines.append(f"With the other indices held still, a higher index {'; '.join(parts)}.")
+        lines.append(_overall_effect(history.mean_mobility, coefficients))
     if economy:
         values = economy.values
         explained = 1 - np.var(values.to_numpy() - economy.fitted(draws, values.index).mean(axis=0)) / values.var(
@@ -55,7 +69,8 @@ def assumptions(likelihood: Likelihood) -> list[str]:
     lines = [
         "These are associations, not causes. Mobility changed along with testing, masks, the season and economic "
         "support, and the indices move together, so setting them one by one may not do what the regressions say.",
-        "The epidemic here is that of reported cases. Unreported infections, and the immunity they leave, are left out.",
+        "Cases are matched with the mobility of the five days up to their report, though many were infected earlier.",
+        "The epidemic here is that of reported cases. Unreported infections, and their immunity, are left out.",
     ]
     if not likelihood.history.has_recoveries:
         lines.append("No recoveries were reported, so the number of active cases rests on the prior for recovery_rate.")

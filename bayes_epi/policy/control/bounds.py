@@ -45,11 +45,11 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Novelty:
-    """`distance` is Mahalanobis's, to the nearest row seen; `usual` is the median such distance between rows seen."""
+    """`distance` is Mahalanobis's, to the nearest row seen; `widest` is the most by which a row seen is alone."""
 
     nearest: pd.Timestamp
     distance: float
-    usual: float
+    widest: float
     index: str
     points: float
     """The largest difference from the nearest row, in percentage points of `index`."""
@@ -62,5 +62,5 @@ def novelty(mobility: NDArray[np.float64], seen: pd.DataFrame) -> Novelty:
     row = distances.min(axis=1).argmax()
     nearest = distances[row].argmin()
     differences = 100 * (mobility[row] - seen.iloc[nearest]).abs()
-    usual = np.median(np.sort(cdist(seen, seen, **metric), axis=1)[:, 1])
-    return Novelty(seen.index[nearest], distances[row, nearest], usual, str(differences.idxmax()), differences.max())
+    widest = np.sort(cdist(seen, seen, **metric), axis=1)[:, 1].max()
+    return Novelty(seen.index[nearest], distances[row, nearest], widest, str(differences.idxmax()), differences.max())

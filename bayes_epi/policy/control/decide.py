@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -54,6 +55,9 @@ def decide_mobility(family: Steered, draws: Draws, settings: ControlSettings, se
     weeks = _weeks(family, indicator, settings)
     bounds = Bounds.of(family.mobility, settings.historical_range)
     frontier = trace_frontier(family, indicator, halves, bounds, settings, seed, progress)
+    if np.array_equal(frontier.points[-1].outcome.log_odds, frontier.hold.log_odds):
+        headline = "Nothing is recommended: in this model, no change of mobility moves infection."
+        return Decision(headline=headline, basis=family.assumptions(), exhibits=scenarios)
     few = split_draws(draws, 2 * settings.efficiency_draws)[1]
     ratios: dict[pd.Timestamp, NDArray[Any]] = {}
     with progress_bar(f"Rating {len(weeks)} past weeks", len(weeks), progress and bool(weeks)) as done:

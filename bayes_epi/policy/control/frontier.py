@@ -1,6 +1,8 @@
 """Efficient controls for a range of weights, and the one with the economic risk of changing nothing."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,15 +44,35 @@ def weight_span(indicator: pd.Series) -> tuple[float, float]:
     return 1e-3 / indicator.var(), 1e6 / indicator.var()
 
 
+def _sweep(futures: Futures, bounds: Bounds, start: Plan, weights: Iterable[float]) -> list[tuple[float, Plan]]:
+    """From the greatest weight to the least."""
+    paths, plans = pool(futures.paths), []
+    for weight in sorted(set(weights), reverse=True):
+        [start] = solve(futures, paths, bounds, weight, start)
+        plans.append((float(weight), start))
+    return plans
+
+
+def _telling_weights(futures: Futures, bounds: Bounds, start: Plan, span: tuple[float, float]) -> list[float]:
+    """Ten weights over which the tracking error makes nearly all of its change."""
+    weights, plans = zip(*_sweep(futures, bounds, start, np.geomspace(*span, 10)), strict=True)
+    errors = np.log([rollout(futures, futures.paths, plan).tracking_error(pooled=True) for plan in plans])
+    levels = errors[0] + np.array([0.01, 0.98]) * (errors[-1] - errors[0])
+    high, low = np.interp(levels, np.maximum.accumulate(errors), np.log(weights))
+    return np.exp(np.linspace(min(low, high - 2), high, 10)).tolist()
+
+
 def _equal_risk(futures: Futures, bounds: Bounds, hold: Plan, span: tuple[float, float]) -> tuple[float, Plan]:
-    """The least weight, and its plan, with no more tracking error than `hold`."""
+    """The least weight, and its plan, with no more tracking error than `hold`; `hold` itself if that is as good."""
     paths = pool(futures.paths)
-    allowed, found = rollout(futures, paths, hold).tracking_error(), (span[1], hold)
-    for weights, plans, outcome in bisect(
-        futures, paths, bounds, span, hold, lambda x: x.tracking_error() > allowed, 12
-    ):
-        if outcome.tracking_error() <= allowed:
-            found = float(weights[0]), plans[0]
+    held, found = rollout(futures, paths, hold), (span[1], hold)
+
+    def too_risky(outcome: Outcome) -> Any:
+        return outcome.tracking_error() > held.tracking_error()
+
+    for weights, plans, outcome in bisect(futures, paths, bounds, span, hold, too_risky, 12):
+        if not too_risky(outcome):
+            found = float(weights[0]), plans[0] if outcome.infection_rate() < held.infection_rate() else hold
     return found
 
 
@@ -74,12 +96,9 @@ def trace_frontier(
     choosing = futures(0, _CHOOSING_PATHS, "choosing")
     reporting = futures(1, _REPORTING_REPLICATES * (settings.draws // 2), "reporting")
     hold = np.tile(family.mobility.loc[indicator.index[-1]].to_numpy(), (settings.days, 1))
-    weights = sorted(set(settings.weights or np.geomspace(0.1, 1e4, 10) / indicator.var()), reverse=True)
-    plans, plan = [], hold
-    for weight in weights:
-        [plan] = solve(choosing, pool(choosing.paths), bounds, weight, plan)
-        plans.append((float(weight), plan))
-    plans.append(_equal_risk(choosing, bounds, hold, weight_span(indicator)))
+    span = weight_span(indicator)
+    plans = _sweep(choosing, bounds, hold, settings.weights or _telling_weights(choosing, bounds, hold, span))
+    plans.append(_equal_risk(choosing, bounds, hold, span))
 
     fixed = outcomes = [rollout(reporting, reporting.paths, plan) for _, plan in plans]
     if neural:

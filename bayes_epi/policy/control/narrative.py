@@ -30,7 +30,7 @@ def _row(name: str, point: Point, judged_at: float, family: Steered, bounds: Bou
     """Rewards are all at the recommended weight, so that rows can be compared."""
     outcome, plan = point.outcome, point.outcome.mean_plan()
     rewards = _rewards(outcome, judged_at)
-    row = {"policy": name, "weight": point.weight, "expected_reward": rewards.mean()}
+    row: dict[str, Any] = {"policy": name, "weight": point.weight, "expected_reward": rewards.mean()}
     row["mcse"] = comparison.monte_carlo_error(rewards)
     for risk in (outcome.infection_rate, outcome.tracking_error):
         low, high = np.quantile(risk(), [0.05, 0.95])
@@ -79,7 +79,7 @@ def _plan_exhibits(plan: pd.DataFrame, frontier: Frontier, seen: pd.DataFrame) -
         for name in seen
     ]
     table = {
-        f"No change ({frontier.held_day:%Y-%m-%d})": 100 * seen.loc[frontier.held_day],
+        "No change": 100 * seen.loc[frontier.held_day],
         **{f"{day:%Y-%m-%d}": values for day, values in zip(plan.index, plan.to_numpy(), strict=True)},
         "Lowest seen": 100 * seen.min(),
         "Highest seen": 100 * seen.max(),
@@ -131,12 +131,12 @@ def _efficiency_exhibits(ratios: Mapping[pd.Timestamp, NDArray[Any]]) -> list[Ex
 
 def _distance_remark(family: Steered, plan: NDArray[np.float64]) -> str:
     mean, day = novelty(plan.mean(axis=0)[None], family.mean_mobility), novelty(plan, family.mobility)
-    verdict = "Nothing like this was seen" if mean.distance > 3 * mean.usual else "This is near what was seen"
+    verdict = "This is outside what was seen" if mean.distance > mean.widest else "This is near what was seen"
     return (
         f"{verdict}: the plan's mean is {mean.distance:.1f} standard deviations from the nearest fitted mean of "
-        f"mobility (that to {mean.nearest:%Y-%m-%d}, with {_spoken(mean.index)} {mean.points:.0f} points away), and "
-        f"its most unusual day is {day.distance:.1f} from any day. In the data, the nearest neighbour is typically "
-        f"{mean.usual:.1f} and {day.usual:.1f} away."
+        f"mobility (that to {mean.nearest:%Y-%m-%d}, with {_spoken(mean.index)} {mean.points:.1f} points away), and "
+        f"its most unusual day is {day.distance:.1f} from any day. In the data, no mean is more than "
+        f"{mean.widest:.1f} from another, and no day more than {day.widest:.1f}."
     )
 
 
@@ -169,15 +169,17 @@ def write(
         f"({weight:.3g}), the chance of a lower total cost than with no change is {share(standing['prob_best'][0])}.",
         _distance_remark(family, chosen.mean_plan()),
     ]
+    if (ratio == 1).all():
+        remarks[:2] = [f"Mobility as on {frontier.held_day:%Y-%m-%d} is already on the frontier, so it is kept."]
     if settings.solver == "neural":
         remarks.append("After the first day the controller reacts to reports; the mobility shown is its average.")
-    remarks += [
-        f"Efficiency of the week of {week:%Y-%m-%d}, in percent: {estimate(100 * ratios[week])}." for week in ratios
-    ]
-    limit = "the range it has had" if settings.historical_range else "±100%"
+    if ratios:
+        weeks = "; ".join(f"{estimate(100 * x)} from {week:%Y-%m-%d}" for week, x in ratios.items())
+        remarks.append(f"The efficiency of past weeks, in percent: {weeks}.")
+    limit = "its own" if settings.historical_range else "±100%"
     basis = [
         *family.assumptions(),
-        f"Each principal component of mobility stays within the range it has had, and each index within {limit}.",
+        f"Each principal component of mobility stays within its past range, and each index within {limit}.",
         f"Economic risk is any gap between the fitted value of {unit} and its target, above or below.",
     ]
     return Decision(

@@ -72,13 +72,16 @@ def _controller(layers: Any, frame: Frame, bounds: Bounds, xp: Any) -> Feedback:
 
 
 def _first_layers(frame: Frame, rng: np.random.Generator) -> list[tuple[Any, Any]]:
-    """The last layer is zero, so that the untrained controller follows the plan."""
+    """The last layer is zero, so that the untrained controller follows the plan.
+
+    The other biases are not: the first day's features never vary, and would leave every unit switched off.
+    """
     days, sizes = len(frame.plan), (frame.feature_mean.shape[1], *HIDDEN, frame.plan.shape[1])
     layers = [
-        (rng.normal(0, np.sqrt(2 / inputs), (days, inputs, outputs)), np.zeros((days, outputs)))
+        (rng.normal(0, np.sqrt(2 / inputs), (days, inputs, outputs)), rng.normal(0, 0.5, (days, outputs)))
         for inputs, outputs in itertools.pairwise(sizes)
     ]
-    return [*layers[:-1], (0 * layers[-1][0], layers[-1][1])]
+    return [*layers[:-1], (0 * layers[-1][0], 0 * layers[-1][1])]
 
 
 class Trainer:
@@ -115,7 +118,7 @@ class Trainer:
         for _ in range(_CHECKS):
             batches = rng.integers(len(next(iter(self._paths.values()))), size=(self._steps, BATCH))
             carry = self._descend(carry, frame, weight, self._paths, batches)
-            stages.append([tuple(np.asarray(x, dtype=float) for x in layer) for layer in carry[0]])
+            stages.append([(np.asarray(weights, float), np.asarray(bias, float)) for weights, bias in carry[0]])
         controllers = [_controller(stage, frame, self.bounds, np) for stage in stages]
         costs = [rollout(self.checking, pool(self.checking.paths), each).cost(weight).mean() for each in controllers]
         return controllers[int(np.nanargmin(costs))]

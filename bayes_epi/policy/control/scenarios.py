@@ -43,7 +43,7 @@ def scenario_exhibits(family: Steered, draws: Draws, levels: Mapping[str, Plan],
         "All scenarios share their draws and their luck."
     )
     columns = ["Scenario", "Cases in all", "Peak active", "Active at the end", "Dead in all", "Distance from the data"]
-    units = "Thousands of people: medians and 90% intervals. Distance is to the nearest fitted mean, in standard deviations."
+    units = "Thousands of people, with 90% intervals. Distance is to the nearest fitted mean, in standard deviations."
     return [
         Chart(name="scenarios", title=title, caption=caption, panels=panels, same_scale=True),
         Table(title="Where the scenarios end", caption=units, columns=columns, rows=rows),
