@@ -12,7 +12,6 @@ from bayes_epi.families.queue.options import PRESETS
 from bayes_epi.families.queue.simulator import QueueSimulator
 from bayes_epi.families.queue.stages import Stages
 from bayes_epi.policy.mitigation.birth_death import solve
-from bayes_epi.policy.mitigation.rules import ControlSettings, optimal_levels
 
 POPULATION, RUNS, DAYS = 31_181_000, 100, 730
 CAPACITY, DETECTION = round(0.015 * POPULATION), 0.001 * POPULATION
@@ -30,14 +29,6 @@ def paper_rule(r0: float) -> np.ndarray:
     print(f"  solver, the paper's costs: {len(infected):,} states, {time.process_time() - start:.2f} CPU s,", end=" ")
     print(f"{solution.iterations} rounds; mitigation {rule[1:CAPACITY].min():g} to {rule[1:CAPACITY].max():g}")
     return rule
-
-
-def time_with_prices(r0: float) -> None:
-    settings = ControlSettings(cost_per_day=10e9, cost_of_life=45e6, cost_per_infected_day=200, cost_per_excess_day=2e3)
-    for horizon in (365, 91):
-        start = time.process_time()
-        optimal_levels(settings, POPULATION, r0, STAGES.days_infected, 0.002, 1 / horizon)
-        print(f"  solver, the Delhi study's costs, {horizon} days ahead: {time.process_time() - start:.2f} CPU s")
 
 
 def experiment(r0: float, rule: np.ndarray, every: int) -> tuple[float, float, float]:
@@ -59,7 +50,6 @@ def main() -> None:
     for r0 in (2.5, 3.5):
         print(f"R0 {r0}")
         rule = paper_rule(r0)
-        time_with_prices(r0)
         final = optimize.brentq(lambda z, r0=r0: 1 - np.exp(-r0 * z) - z, 0.01, 1)
         infectious, exposed, attack = experiment(r0, np.zeros(2), DAYS)
         print(f"  no control: peak infectious {infectious:.1%}, exposed {exposed:.1%};", end=" ")

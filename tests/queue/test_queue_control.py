@@ -46,6 +46,16 @@ def test_full_size_chain_matches_the_branching_process():
     np.testing.assert_allclose(value[:900_000], 58 * infected[:900_000], rtol=1e-9)
 
 
+@pytest.mark.parametrize(("r0", "days", "price"), [(2.54, 8, 1e6), (2.5, 29, 3e5)])
+def test_a_distant_border_between_fighting_and_giving_up_is_found(r0, days, price):
+    infected, effort, discount = np.arange(100_001.0), price * LEVELS / 0.9, 1 / 1100
+    solution = solve(r0, days, LEVELS, infected, effort, discount)
+    step = np.diff(solution.value, append=solution.value[-1])
+    flow = effort + np.outer(infected[1:] * step[1:], r0 * (1 - LEVELS) / days)
+    bellman = infected[1:] + flow.min(axis=1) - infected[1:] * step[:-1] / days
+    np.testing.assert_allclose(bellman, discount * solution.value[1:], rtol=1e-6)
+
+
 def test_an_endless_undiscounted_epidemic_is_refused():
     with pytest.raises(InputError, match="must be discounted"):
         solve(12, 29, LEVELS, np.arange(30.0), LEVELS)

@@ -143,9 +143,7 @@ def jump_process(population, r0, exposed, days, runs, rng):
 
 
 def test_mean_course_matches_the_papers_jump_process():
-    # Only to just past the peak: later, that process's removals no longer match its onsets, and some never recover.
-    theirs = jump_process(4000, 2.5, 100, 90, 200, np.random.default_rng(0))
-    ours = outbreak(PAPER, 4000, 2.5, 90, 200, exposed=100)
-    assert theirs[2].argmax() < 85
+    theirs = jump_process(4000, 2.5, 100, 200, 200, np.random.default_rng(0))
+    ours = outbreak(PAPER, 4000, 2.5, 200, 200, exposed=100)
     for name, mean in zip(("susceptible", "exposed", "infectious"), theirs, strict=False):
         np.testing.assert_allclose(ours[name].mean(axis=0) / 4000, mean / 4000, atol=0.015)

@@ -17,7 +17,9 @@ from bayes_epi.errors import InputError
 
 MOST_STATES = 20_000_000
 _MOST_ITERATIONS = 500
+_SWEEP_EVERY = 8
 _TIE = 1e-11
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,34 @@ def _improve(control: Any, births: Any, control_cost: Any, step: Any) -> int:
     return changed
 
 
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _sweep(control: Any, chain: Any, value: Any, upward: bool) -> None:
+    """Improve each state in turn, with those already passed solved exactly under their new controls.
+
+    Where it pays to fight a small epidemic but not a large one, `_improve` moves the border between them by a few
+    states a round. This moves it all the way, but roughens the controls elsewhere, so it is used sparingly.
+    """
+    births, removal, state_cost, control_cost, discount = chain
+    top = len(control) - 1
+    offset, damping = 0.0, 1.0 if upward else 0.0
+    for passed in range(top - upward):
+        i = 1 + passed if upward else top - passed
+        next_value, held = value[i + 1 if upward else i - 1], control[i]
+        least = np.inf
+        new_offset, new_damping = 0.0, 0.0
+        for turn in range(len(births) + 1):
+            k = turn - 1 if turn else held
+            back, onward = (removal * i, births[k] * i) if upward else (births[k] * i, removal * i)
+            leak = discount + back * damping
+            scale = 1.0 / (leak + onward)
+            cost = (state_cost[i] + control_cost[k] + back * offset) * scale
+            excess = cost - leak * scale * next_value
+            if excess < least:
+                least = excess - _ROUNDING * cost
+                control[i], new_offset, new_damping = k, cost, leak * scale
+        offset, damping = new_offset, new_damping
+
+
 def solve(
     reproduction_number: float,
     days_infected: float,
@@ -91,4 +121,6 @@ def solve(
             raise InputError("The costs are too large to add up. Give them in larger units.")
         if not _improve(control, births, control_cost, step):
             return Solution(control, value, iteration)
+        if iteration % _SWEEP_EVERY == 0:
+            _sweep(control, chain, value, iteration // _SWEEP_EVERY % 2 == 0)
     raise InputError(f"The best control did not settle in {_MOST_ITERATIONS} rounds. Try fewer levels of mitigation.")
