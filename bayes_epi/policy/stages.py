@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bayes_epi import limits
 from bayes_epi.agents import town
@@ -32,7 +32,7 @@ from bayes_epi.seeds import stream
 
 REFERENCE = "S0-4-0-GI"
 """The paper's best timetable, against which every policy is measured."""
-_THRESHOLDS = (0.005, 0.01, 0.016, 0.025, 0.04)
+_THRESHOLDS = (0.008, 0.016, 0.028, 0.04, 0.06)
 _STAGE_PAIRS = ((1, 0), (2, 0), (3, 0), (4, 0), (2, 1), (3, 1))
 
 
@@ -62,8 +62,13 @@ class StageSettings(LevelSettings):
     weights: StageReward | None = Field(
         default=None, description="The reward of the paper's equation 3. A cost_per_day replaces it."
     )
-    learning: Learning | None = Field(default=None, description="Train a policy for the weights, and enter it.")
+    learning: Learning | None = Field(default=None, description="True, or settings, to train and enter a policy.")
     learned_policy: str | None = Field(default=None, description="The path of a saved policy to enter.")
+
+    @field_validator("learning", mode="before")
+    @classmethod
+    def _switch(cls, value: Any) -> Any:
+        return {} if value is True else None if value is False else value
 
     @model_validator(mode="after")
     def _one_learned_policy(self) -> Self:

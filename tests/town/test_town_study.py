@@ -115,7 +115,7 @@ def test_the_simulator_takes_a_policy_in_each_form():
         (lambda run: be.TownSimulator(peple=10), "Did you mean 'people'"),
         (lambda run: be.TownSimulator.from_run("town"), "fitting the town model"),
         (lambda run: run.forecast(), "makes no forecasts"),
-        (lambda run: run.optimize(learning={}, cost_per_day=1), "learning needs weights"),
+        (lambda run: run.optimize(learning=True, cost_per_day=1), "learning needs weights"),
         (lambda run: run.optimize(learned_policy="missing.npz"), "Cannot load"),
         (lambda run: Town(people=3000).with_beds(10), "shared equally"),
     ],
