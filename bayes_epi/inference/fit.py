@@ -65,7 +65,8 @@ def _sample(
     try:
         frame = frames.heaviest_mode(density, [density.start, *map(density.position, family.other_starts())], deadline)
         starts = frames.scatter(density, frame, rng)
-        chains = run(frame, starts, "Warming up", 40, max(60, density.size // 2), target_accept=0.7, maxdepth=5)
+        pilot = max(60, density.size // 2) * 4 // min(settings.chains, 4)
+        chains = run(frame, starts, "Warming up", 40, pilot, target_accept=0.7, maxdepth=5)
         length, accept = 1, settings.target_accept
         for attempt in range(1, settings.attempts + 1):
             starts = _pooled(chains, max(1000, 4 * density.size))

@@ -18,7 +18,7 @@ from bayes_epi.families.base import Family, flatten
 from bayes_epi.forecast import scoring
 from bayes_epi.forecast.pooling import FEWEST_REGIONS, Member, as_member, pool
 from bayes_epi.forecast.predict import Forecast, predict, target_name
-from bayes_epi.inference.fit import fit
+from bayes_epi.inference.fit import FitSettings, fit
 from bayes_epi.progress import progress_bar, say
 from bayes_epi.seeds import stream
 from bayes_epi.settings import Settings
@@ -108,7 +108,9 @@ class Rolling:
         tables, family = self.job.tables(), study.kind.family
         common = (metadata.version("bayes-epi"), {name: t.to_csv() for name, t in tables.items()})
         common_hash = batch.fingerprint(batch.identity(study, self.identity), *common)
-        limited, workers = batch.staffed(study, count, scheduler)
+        # Two chains meet the same convergence rule with fewer draws, which counts over hundreds of fits.
+        usual = study.fit == FitSettings(time_limit=study.fit.time_limit)
+        limited, workers = batch.staffed(study.changed(fit={"chains": 2}) if usual else study, count, scheduler)
 
         def tasks() -> Iterator[Task]:
             for key in keys:
