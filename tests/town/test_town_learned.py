@@ -113,6 +113,13 @@ def test_a_clause_recovers_two_conditions():
     assert fit_clause(known, np.zeros(3000, bool)) is None
 
 
+def test_a_move_made_on_few_days_is_kept_when_missing_it_is_costly():
+    known = np.random.default_rng(0).integers(0, 20, (3000, 5)).astype(float)
+    sometimes = (known[:, 2] >= 15) & (np.arange(3000) % 4 == 0)
+    assert fit_clause(known, sometimes) is None
+    assert fit_clause(known, sometimes, urgency=9) == (Condition(2, True, 15),)
+
+
 def test_the_readable_rule_says_what_the_policy_does():
     rule = summarise(wary(), Simulator(), episodes=8, days=50)
     assert "At stage 0, go to stage 1 if new cases in the last 7 days ≥ 20." in str(rule)

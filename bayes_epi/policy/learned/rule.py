@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_epi.agents.town.episodes import DAYS, KNOWN, StagePolicy, play
+from bayes_epi.agents.town.episodes import DAYS, KNOWN, play
 from bayes_epi.agents.town.regulations import Regulation
 from bayes_epi.agents.town.simulator import Simulator
 from bayes_epi.policy.learned.actor import LearnedPolicy
@@ -14,7 +14,8 @@ from bayes_epi.policy.learned.moves import ALARM, KEEP, LOWER, RAISE, alarmed, m
 WORDS = ("known infected", "in critical care", "known recovered", "dead", "new cases in the last 7 days")
 """KNOWN_SERIES, as they are read out."""
 FIRST_DRAW = 2**30
-ROUNDS = 4
+ROUNDS = 3
+URGENCIES = (1, 3, 9)
 MOST_CONDITIONS = 2
 
 
@@ -57,12 +58,13 @@ class Rule:
         return "\n".join([*lines, "In any other case, keep the stage."])
 
 
-def fit_clause(known: np.ndarray, wanted: np.ndarray) -> tuple[Condition, ...] | None:
+def fit_clause(known: np.ndarray, wanted: np.ndarray, urgency: float = 1) -> tuple[Condition, ...] | None:
     """The conditions that best pick out the `wanted` rows, or None if never moving does as well.
 
-    Each condition in turn is replaced by the best one given the others, until none improves.
+    A missed move weighs `urgency` times a needless one. Each condition in turn is replaced by the best one given the
+    others, until none improves.
     """
-    gain = np.where(wanted, 1, -1)
+    gain = np.where(wanted, urgency, -1)
     options = [
         Condition(series, at_least, float(level))
         for series, column in enumerate(known.T)
@@ -71,7 +73,7 @@ def fit_clause(known: np.ndarray, wanted: np.ndarray) -> tuple[Condition, ...] |
     ]
     holds = np.array([option.holds(known) for option in options], np.float32)
     # A condition must explain a fiftieth of the moves to be worth reading.
-    price = max(wanted.sum() / 50, 0.5)
+    price = urgency * max(wanted.sum() / 50, 0.5)
     chosen: list[int] = []
     best = gain.sum()
     for slot in list(range(MOST_CONDITIONS)) * 3:
@@ -83,21 +85,33 @@ def fit_clause(known: np.ndarray, wanted: np.ndarray) -> tuple[Condition, ...] |
     return tuple(options[index] for index in chosen) if best > 0 else None
 
 
+def _imitate(policy: LearnedPolicy, known: np.ndarray, stage: np.ndarray, urgency: float) -> Rule:
+    change = moved(known, stage, policy.move(known, stage), len(policy.regulations)) - stage
+    clauses = {
+        (int(at), move): conditions
+        for at in np.unique(stage)
+        for move in (LOWER, RAISE)
+        if (conditions := fit_clause(known[stage == at], change[stage == at] == move - KEEP, urgency)) is not None
+    }
+    return Rule(clauses, policy.regulations)
+
+
 def summarise(policy: LearnedPolicy, simulator: Simulator, episodes: int = 100, days: int = DAYS) -> Rule:
-    """Imitate the policy. Each round adds the days that the last rule led to, so that it mends its mistakes."""
-    stages, player = len(policy.regulations), policy.reviewed_every(1)
-    following: StagePolicy = player
+    """Of several imitations, the one whose daily stages stay nearest the policy's in the same outbreaks.
+
+    Matching single moves is not enough: a rule that misses one rare move can stay in a costly stage for good.
+    Each round adds the days that the last round's best rule led to, so that it can mend its mistakes.
+    """
+    draws = FIRST_DRAW + np.arange(episodes)
+    latest = target = play(simulator, policy.reviewed_every(1), draws, days)
     known, stage = np.empty((0, len(WORDS))), np.empty(0, int)
-    for round_ in range(ROUNDS):
-        played = play(simulator, following, FIRST_DRAW + round_ * episodes + np.arange(episodes), days)
-        seen = played.series[..., KNOWN] * 1000 / played.people
-        known, stage = np.vstack([known, seen[alarmed(seen)]]), np.append(stage, played.actions[alarmed(seen)])
-        change = moved(known, stage, player.move(known, stage), stages) - stage
-        clauses = {
-            (int(at), move): conditions
-            for at in np.unique(stage)
-            for move in (LOWER, RAISE)
-            if (conditions := fit_clause(known[stage == at], change[stage == at] == move - KEEP)) is not None
-        }
-        following = rule = Rule(clauses, policy.regulations)
-    return rule
+    found = []
+    for _ in range(ROUNDS):
+        seen = latest.series[..., KNOWN] * 1000 / latest.people
+        known, stage = np.vstack([known, seen[alarmed(seen)]]), np.append(stage, latest.actions[alarmed(seen)])
+        rules = [_imitate(policy, known, stage, urgency) for urgency in URGENCIES]
+        played = [play(simulator, rule, draws, days) for rule in rules]
+        gaps = [np.abs(each.stages - target.stages).mean() for each in played]
+        latest = played[np.argmin(gaps)]
+        found.append((min(gaps), rules[np.argmin(gaps)]))
+    return min(found, key=lambda pair: pair[0])[1]
