@@ -67,11 +67,12 @@ def _daily_costs(setting: Setting, given: Mapping[str, float] | None, regions: l
     """What a day of each policy still in force costs, over all who live under it. With none given, 1 a person."""
     people = setting.population[regions] @ setting.history.timeline[regions, :, -1]
     each = by_policy({scenarios.ALL: 1.0} if given is None else given, setting, "decision.daily_costs")
-    if missing := [setting.policies[k] for k in np.flatnonzero(people) if k not in each]:
+    in_force = np.flatnonzero(people).tolist()
+    if missing := [setting.policies[k] for k in in_force if k not in each]:
         raise InputError(
             f"decision.daily_costs: give a cost for {', '.join(map(repr, missing))} too, or one for 'all'."
         )
-    return {int(k): float(each[k] * people[k]) for k in np.flatnonzero(people)}
+    return {k: float(each[k] * people[k]) for k in in_force}
 
 
 def _named_plans(setting: Setting, settings: ReopeningSettings, policies: Sequence[int]) -> dict[Days, str]:
@@ -134,8 +135,8 @@ def _choose_plan(
         ranked = reopening.search(score, len(costs), choices)
         plans += list(ranked)[:_SHORTLIST]
         extra.append(
-            f"{len(ranked):,} of the {len(choices) ** len(costs):,} possible plans were tried on {small.draws} futures; "
-            "the best of them, and those that lift everything on one date, were then compared on all."
+            f"{len(ranked):,} of {len(choices) ** len(costs):,} possible plans were tried on {small.draws} futures. "
+            "The best of them, and those that lift everything on one date, were then compared on all."
         )
     else:
         plans += reopening.neighbours((None,) * len(costs), [0])
@@ -175,9 +176,9 @@ def compare_scenarios(
 ) -> pd.DataFrame:
     """Paired differences in deaths and infections between each scenario and what happened, for a PolSIRD run.
 
-    A scenario has any of `earlier`, `lift` and `enact`, each by policy or for "all": `{"earlier": {"all": 7}}`. There is
-    a row for each scenario, measure, end date (the data's, and `days` later) and region, with the median `baseline`,
-    the median `difference` and its 90% interval. Whatever is left out comes from the study's [decision] section.
+    A scenario has any of `earlier`, `lift` and `enact`, each by policy or for "all": `{"earlier": {"all": 7}}`. There
+    is a row for each scenario, measure, end date (the data's, and `days` later) and region, with the median `baseline`,
+    the median `difference` and its 90% interval. Arguments left out come from the study's [decision] section.
     """
     if not isinstance(run, Run) or not isinstance(family := run._family, Polsird):
         raise InputError("compare_scenarios takes the result of fitting a PolSIRD model.")

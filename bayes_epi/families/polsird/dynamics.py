@@ -68,6 +68,13 @@ def reproduction_number(now: Mapping[str, Any]) -> Any:
     return ((1 - found) * now["transmission"] + found * reported) / now["recovery"]
 
 
+def growth_factor(now: Mapping[str, Any]) -> Any:
+    """What infections are multiplied by each day, at steady rates with everyone susceptible."""
+    testing = (1 - now["recovery"]) * testing_probability(now["testing_odds"])
+    hidden, known = now["transmission"] - testing, now["reported_infectiousness"] * now["reported_transmission"]
+    return 1 - now["recovery"] + (hidden + (hidden**2 + 4 * testing * known) ** 0.5) / 2
+
+
 def initial_state(now: Mapping[str, Any], infected_share: Any, earlier_cases: Any) -> dict[str, Any]:
     """Spread the infected over their compartments as steady growth at the first day's rates would."""
     fatal, dying_to_dead = case_fatality(now["fatal_odds"], now["testing_odds"]), now["dying_to_dead"]

@@ -12,7 +12,15 @@ from bayes_epi.engine import Simulator
 from bayes_epi.families.base import Draws
 from bayes_epi.families.polsird.dynamics import DYNAMICS, case_fatality, reported_share
 from bayes_epi.families.polsird.history import History
-from bayes_epi.families.polsird.rates import FORTNIGHT, Setting, constants, fitted_inputs, log_unchecked, transmission
+from bayes_epi.families.polsird.rates import (
+    FORTNIGHT,
+    Setting,
+    constants,
+    fitted_inputs,
+    log_factors,
+    log_unchecked,
+    transmission,
+)
 from bayes_epi.families.world import Indices
 from bayes_epi.observation.processes import continue_autoregression
 from bayes_epi.observation.reports import Dates
@@ -37,7 +45,8 @@ def batches(setting: Setting, draws: Draws, days: int) -> Iterator[Draws]:
 
 def replay(setting: Setting, draws: Draws, history: History) -> Series:
     """Every input, state and output [draw, region, day] on the days of the fit, with flows at their means."""
-    inputs, fixed = fitted_inputs(draws, setting, history), constants(draws, setting.population)
+    inputs = fitted_inputs(draws, setting, log_factors(draws, history, 0, setting.days))
+    fixed = constants(draws, setting.population)
     state, days = list(np.moveaxis(draws["initial_state"], -1, 0)), []
     for day in range(setting.days):
         today = [inputs[name][..., day] for name in DYNAMICS.inputs]
@@ -93,7 +102,7 @@ class Futures:
         regions, span = self._shape[1], slice(first, first + days)
         units = (draw[:, None] * regions + np.arange(regions)).ravel()
         policies = {name: values[draw] for name, values in self._policies.items()}
-        rates = transmission(policies, self._unchecked[draw, :, span], history, self.origin + first, days)
+        rates = transmission(self._unchecked[draw, :, span], log_factors(policies, history, self.origin + first, days))
         for name, rate in rates.items():
             self._simulator.inputs[units, span, DYNAMICS.inputs.index(name)] = rate.reshape(-1, days)
         after, series = self._simulator.advance(state.reshape(len(units), -1), units, 0, first, days, DYNAMICS.outputs)

@@ -13,6 +13,7 @@ from scipy import special
 
 from bayes_epi import limits
 from bayes_epi.data import Note, read_table
+from bayes_epi.data.dataset import DAY
 from bayes_epi.engine import integrate
 from bayes_epi.errors import InputError
 from bayes_epi.exhibits import Exhibit
@@ -23,7 +24,8 @@ from bayes_epi.families.polsird.history import History
 from bayes_epi.families.polsird.options import Options
 from bayes_epi.families.polsird.parameters import PARAMETERS
 from bayes_epi.families.polsird.policy_table import as_text, read_episodes
-from bayes_epi.families.polsird.rates import Setting, constants, fitted_inputs, log_unchecked
+from bayes_epi.families.polsird.rates import Setting, constants, fitted_inputs, log_factors, log_unchecked
+from bayes_epi.families.polsird.ridges import ridges
 from bayes_epi.families.polsird.weekly import SIGNALS, WeeklyReports
 from bayes_epi.observation.reports import Dates
 
@@ -57,8 +59,8 @@ class Polsird(Family):
         self.setting = setting = self._resolve()
         dates, priors = setting.reports.dates, self.priors
         self.pymc.add_coords({"region": setting.regions, "policy": setting.policies, "compartment": DYNAMICS.states})
-        self.pymc.add_coords({"drift_date": dates[0] + setting.drift_knots})
-        self.pymc.add_coords({"testing_date": dates[0] + setting.testing_knots})
+        self.pymc.add_coords({"drift_date": dates[0] + setting.drift_knots * DAY})
+        self.pymc.add_coords({"testing_date": dates[0] + setting.testing_knots * DAY})
         p = hierarchy.policy_effects(priors) | {name: priors(name) for name in _SHARED}
         typical = pm.math.logit(priors("initial_infected"))
         infected = pt.sigmoid(pm.Normal("regional_initial", typical, priors("initial_spread"), dims="region"))
@@ -66,7 +68,8 @@ class Polsird(Family):
         p |= hierarchy.testing_and_fatality(priors, setting, p)
         p["basic_transmission"] = hierarchy.basic_transmission(p)
 
-        fixed, inputs = constants(p, setting.population), fitted_inputs(p, setting, setting.history)
+        factors = log_factors(p, setting.history, 0, setting.days)
+        fixed, inputs = constants(p, setting.population), fitted_inputs(p, setting, factors)
         first, last = (fixed | {name: daily[:, day] for name, daily in inputs.items()} for day in (0, -1))
         state = initial_state(first, infected, self._earlier_cases())
         path = integrate(DYNAMICS, fixed | state | inputs)
@@ -83,8 +86,7 @@ class Polsird(Family):
             pm.Deterministic(name, value, dims="region")
         pm.Deterministic("reported_fatality", p["case_fatality"] * p["death_reporting"])
         pm.Deterministic("initial_state", pt.stack(list(state.values()), axis=1), dims=("region", "compartment"))
-        rise, reporting = self._rise(fixed, inputs), pt.log(p["death_reporting"])
-        self._ridges = {"regional_initial": rise, "initial_infected": rise.mean(), "case_fatality": reporting}
+        self._ridges = ridges(setting, p, fixed | inputs, factors[0])
 
     def _resolve(self) -> Setting:
         regions = [dataset.region for dataset in self.datasets]
@@ -125,14 +127,6 @@ class Polsird(Family):
         reports = self.setting.reports
         during = [reports.lead * weeks.count[0] / weeks.days[0] for weeks in reports.series["cases"]]
         return np.maximum(np.array([dataset.before.get("cases", 0) for dataset in self.datasets]) - during, 0.0)
-
-    def _rise(self, fixed: Mapping[str, Any], inputs: Mapping[str, Any]) -> Any:
-        """Roughly, the log of detections in the middle of the data for each person infected at the start."""
-        middle = (self.setting.days + self.setting.reports.lead) // 2
-        weekly = {name: daily[:, 3:middle:7] for name, daily in inputs.items()}
-        recovery = fixed["recovery"]
-        growth = pt.log1p(recovery * (reproduction_number(fixed | weekly) - 1))
-        return middle * growth.mean(axis=1) + pt.log(inputs["testing_odds"][:, middle])
 
     def start(self) -> Mapping[str, Any]:
         """Seed each region so that growth at the priors' centre would give its count of cases."""

@@ -16,7 +16,7 @@ from bayes_epi.families.polsird.dynamics import DYNAMICS, reported_share, reprod
 from bayes_epi.families.polsird.history import History
 from bayes_epi.families.polsird.options import Options
 from bayes_epi.families.polsird.parameters import PARAMETERS
-from bayes_epi.families.polsird.rates import FORTNIGHT, transmission
+from bayes_epi.families.polsird.rates import FORTNIGHT, log_factors, transmission
 from bayes_epi.observation.counts import draw_counts
 from bayes_epi.observation.processes import continue_autoregression
 from bayes_epi.seeds import resolve_seed, stream
@@ -46,9 +46,12 @@ def _episodes(regions: list[str], rng: np.random.Generator) -> pd.DataFrame:
     for region in regions:
         for policy, day in zip(POLICIES, rng.integers(0, 28, len(POLICIES)), strict=True):
             if region == regions[0] and policy == "venues":
-                rows += [(region, policy, _START + 3, _START + 20), (region, policy, _START + 34, None)]
+                rows += [
+                    (region, policy, _START + 3 * DAY, _START + 20 * DAY),
+                    (region, policy, _START + 34 * DAY, None),
+                ]
             elif region != regions[-1] or policy != "stay at home":
-                rows.append((region, policy, _START + day, None))
+                rows.append((region, policy, _START + day * DAY, None))
     table = pd.DataFrame(rows, columns=["region", "policy", "start", "end"])
     return table.astype({"start": "datetime64[s]", "end": "datetime64[s]"})
 
@@ -76,7 +79,8 @@ def simulate(truth: Mapping[str, Any], regions: int, rng: np.random.Generator) -
     drift = wander(spread("transmission"), p["transmission_persistence"], p["transmission_step"], _BURN_IN)
     p["adoption_rate"] = np.broadcast_to(p["adoption_rate"], len(POLICIES))
     p["policy_effect_reported"] = 1 - (1 - p["policy_effect"]) ** p["reported_response"]
-    rates = transmission(p, np.log(basic)[:, None] + drift, History.of(episodes, names, POLICIES, dates), 0, days)
+    factors = log_factors(p, History.of(episodes, names, POLICIES, dates), 0, days)
+    rates = transmission(np.log(basic)[:, None] + drift, factors)
 
     seeds = np.ceil(people * special.expit(special.logit(p["initial_infected"]) + spread("initial")))
     values = dict.fromkeys(DYNAMICS.states, 0.0) | p | rates | {"testing_odds": odds, "population": people}

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.data import Note, parse_dates
+from bayes_epi.data.dates import split_date
 from bayes_epi.data.regions import region_key
 from bayes_epi.data.vocabulary import fold, means_only
 from bayes_epi.errors import InputError, suggest
@@ -60,12 +61,11 @@ def _wide(rows: pd.DataFrame, region: pd.Series, labels: Sequence[str]) -> pd.Da
     """A column of starts for each policy, and perhaps one of ends: "schools" and "schools rollback"."""
     dated = {fold(header): header for header in rows.columns if header not in labels}
     ends = {m[1]: header for key, header in dated.items() if (m := re.fullmatch(f"(.+) (?:{_WORDS['end']})", key))}
-    parts = []
-    for key, header in dated.items():
-        if header not in ends.values():
-            begins = re.fullmatch(f"(.+) (?:{_WORDS['start']})", key)
-            policy = re.sub(r"[\W_]+[^\W_]+\W*$", "", header) if begins else header
-            parts.append(_episodes(rows, region, policy, header, ends.pop(begins[1] if begins else key, None)))
+    starts, parts = {key: header for key, header in dated.items() if header not in ends.values()}, []
+    for key, header in starts.items():
+        begins = re.fullmatch(f"(.+) (?:{_WORDS['start']})", key)
+        policy = re.sub(r"[\W_]+[^\W_]+\W*$", "", header) if begins else header
+        parts.append(_episodes(rows, region, policy, header, ends.pop(begins[1] if begins else key, None)))
     if ends or not parts:
         cause = f"has {next(iter(ends.values()))!r} but no column for that policy's start" if ends else "has no dates"
         raise InputError(f"{_NAME} {cause}. Give it the columns {', '.join(COLUMNS)}.")
@@ -101,7 +101,13 @@ def read_episodes(
     if policy := _column(table, "policy"):
         if (start := _column(table, "start")) is None:
             raise InputError(f"{_NAME} has no column called start. It has {', '.join(map(repr, table.columns))}.")
-        episodes = _episodes(rows, region, rows[policy].to_numpy(), start, _column(table, "end"))
+        if (end := _column(table, "end")) is None:
+            for header in rows.columns.drop([start, *labels]):
+                if any(map(split_date, rows[header])):
+                    raise InputError(
+                        f"{_NAME} has no column called end, yet {header!r} holds dates. Rename or drop it."
+                    )
+        episodes = _episodes(rows, region, rows[policy].to_numpy(), start, end)
     else:
         episodes = _wide(rows, region, labels)
     for row in episodes.index[(episodes["policy"] == "") & episodes["start"].notna()]:

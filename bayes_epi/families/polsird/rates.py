@@ -52,10 +52,12 @@ def constants(p: Mapping[str, Any], population: Any) -> dict[str, Any]:
     return shared | {"population": population, "fatal_odds": p["fatal_odds"]}
 
 
-def transmission(p: Mapping[str, Any], log_unchecked: Any, history: History, first: int, days: int) -> dict[str, Any]:
-    """Both daily rates [..., region, day], from the log of the rate with no policy."""
-    effects = [p["policy_effect"], p["policy_effect_reported"]]
-    factors = history.log_factors(p["adoption_rate"], effects, first, days)
+def log_factors(p: Mapping[str, Any], history: History, first: int, days: int) -> list[Any]:
+    """The log of what policies leave of λ and of λ̃, each as [..., region, day]."""
+    return history.log_factors(p["adoption_rate"], [p["policy_effect"], p["policy_effect_reported"]], first, days)
+
+
+def transmission(log_unchecked: Any, factors: list[Any]) -> dict[str, Any]:
     names, xp = ("transmission", "reported_transmission"), library(log_unchecked)
     return {name: xp.exp(log_unchecked + factor) for name, factor in zip(names, factors, strict=True)}
 
@@ -65,8 +67,8 @@ def log_unchecked(p: Mapping[str, Any], drift: Any) -> Any:
     return library(drift).log(p["basic_transmission"])[..., None] + drift
 
 
-def fitted_inputs(p: Mapping[str, Any], setting: Setting, history: History) -> dict[str, Any]:
+def fitted_inputs(p: Mapping[str, Any], setting: Setting, factors: list[Any]) -> dict[str, Any]:
     """The step's inputs [..., region, day] on the days of the fit."""
     unchecked = product(interpolation(setting.days, setting.drift_knots), log_unchecked(p, p["drift"]))
     testing = product(interpolation(setting.days, setting.testing_knots), p["testing_log_odds"])
-    return transmission(p, unchecked, history, 0, setting.days) | {"testing_odds": library(testing).exp(testing)}
+    return transmission(unchecked, factors) | {"testing_odds": library(testing).exp(testing)}

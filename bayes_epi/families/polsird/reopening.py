@@ -30,15 +30,19 @@ class Plan:
     origin: np.datetime64
     name: str = field(default="", compare=False)
 
+    @property
+    def _dated(self) -> list[int]:
+        return sorted({day for day in self.days if day is not None})
+
     def reviews(self, days: int) -> Iterable[int]:
-        return sorted({day for day in self.days if day is not None and day < days})
+        return [day for day in self._dated if day < days]
 
     def describe(self, actions: Sequence[Action]) -> str:
         def named(day: int | None) -> str:
             names = [name for name, own in zip(self.policies, self.days, strict=True) if own == day]
             return "every policy" if len(names) == len(self.policies) else ", ".join(names)
 
-        steps = [f"lift {named(day)} on {self.origin + day * DAY}" for day in sorted({*self.days} - {None})]  # type: ignore[type-var,operator]
+        steps = [f"lift {named(day)} on {self.origin + day * DAY}" for day in self._dated]
         text = "; ".join(steps + [f"keep {named(None)}"] * (None in self.days))
         return f"{self.name} ({text})" if self.name else text[0].upper() + text[1:]
 

@@ -42,7 +42,8 @@ class Scenario(Settings):
 
     def changes(self, setting: Setting, name: str) -> list[tuple[int, int, bool]]:
         """Day after the data, policy, and whether it is enacted; in order of time."""
-        origin, found = setting.reports.dates[-1] + DAY, {}
+        origin = setting.reports.dates[-1] + DAY
+        found: dict[tuple[int, int], bool] = {}
         for on, given in ((False, self.lift), (True, self.enact)):
             for policy, times in by_policy(given, setting, f"Scenario {name!r}").items():
                 for when in times if isinstance(times, tuple) else [times]:
@@ -113,7 +114,7 @@ def exhibit(comparison: pd.DataFrame) -> Table:
     rows = rows[(rows["until"] == rows["until"].max()) | (rows["lower"] != 0) | (rows["upper"] != 0)]
     return Table(
         title="What if the dates were different?",
-        caption="Deaths over all regions, reported or not. In the baseline the policies are as they were, and then stay "
+        caption="Deaths over all regions, reported or not. In the baseline the policies are as they were, then stay "
         "as on the last day of the data. Each posterior draw is run both ways with the same luck.",
         columns=["Scenario", "Until", "Baseline deaths", "Difference (90% interval)", "Chance of more deaths"],
         rows=[

@@ -16,9 +16,9 @@ TOGETHER = "All together"
 KNOWN_WITHIN = 1.5
 """An effect counts as identified if the 90% interval of its cut in log transmission spans less than this factor."""
 ASSUMPTIONS = [
-    "Any fall in transmission that followed the policies in all regions is credited to them, though people also changed "
-    "their habits unbidden. Lifting a policy is taken to undo all of its effect.",
-    "Which policy goes first rests on the effects of single policies, which are known far less well than their joint one.",
+    "Any fall in transmission that followed the policies in all regions is credited to them, though people also "
+    "changed their habits unbidden. Lifting a policy is taken to undo all of its effect.",
+    "Which policy goes first rests on single policies' effects, which are known less well than their joint one.",
     "A region's own departure from the typical R fades as it did in the data. Nothing else pulls R back to 1: no new "
     "policy, vaccine or fear. Regions do not infect each other, and hospitals never fill.",
 ]

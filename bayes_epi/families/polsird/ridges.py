@@ -1,0 +1,62 @@
+"""Changes of the sampler's coordinates that straighten the posterior's ridges. They leave the posterior as it is."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from bayes_epi.families.polsird.dynamics import growth_factor, reported_share
+from bayes_epi.families.polsird.rates import Setting
+from bayes_epi.observation.linear import product
+from bayes_epi.observation.processes import interpolation
+from bayes_epi.observation.reports import interval_sums
+
+# Rough values will do for all of these.
+_LAG = 9
+"""Days from infection to report."""
+_GROWTH, _NOISE, _DRIFT = 0.2, 0.5, 0.25
+"""Daily growth for a unit of log R; the scatter of a day's log count; the spread of a knot in log R."""
+
+
+def _infected_so_far(setting: Setting) -> NDArray[np.float64]:
+    """[region, day]: the share of people who were infected by then and have been reported since."""
+    reports = setting.reports
+    daily = [(s.count / s.days) @ interval_sums(reports.dates, s.first, s.last) for s in reports.series["cases"]]
+    later = np.pad(daily, ((0, 0), (0, _LAG)), mode="edge").cumsum(axis=1)[:, _LAG:]
+    return later / setting.population[:, None]
+
+
+def _compensation(setting: Setting) -> NDArray[np.float64]:
+    """[knot, day]: how far the knots of a region's drift move to cancel a change in one day's log R."""
+    counts = _GROWTH / _NOISE * np.tri(setting.days, k=-_LAG)[setting.reports.lead :]
+    counts -= counts.mean(axis=0)
+    design = counts @ interpolation(setting.days, setting.drift_knots).toarray()
+    weights = np.linalg.solve(design.T @ design + np.eye(design.shape[1]) / _DRIFT**2, design.T @ counts)
+    return np.where(np.abs(weights) > 0.05 * np.abs(weights).max(), weights, 0.0)
+
+
+def ridges(setting: Setting, p: Mapping[str, Any], daily: Mapping[str, Any], by_policies: Any) -> dict[str, Any]:
+    """Counts show R only as the product of drift, policies and immunity, and seeds only times their later growth.
+
+    `daily` holds the step's arguments, and `by_policies` the log of what policies leave of λ, as [region, day].
+    """
+    found = reported_share({**p, "testing_odds": pt.exp(p["testing_log_odds"].mean(axis=1))})
+    immune = _infected_so_far(setting) / found[:, None]
+    left = -immune * (1 + immune / 2)
+    offsets = product(_compensation(setting), by_policies + left)
+
+    middle = (setting.days + setting.reports.lead) // 2
+    weeks = slice(3, middle, 7)
+    weekly = {
+        name: daily[name][:, weeks] * pt.exp(left[:, weeks]) for name in ("transmission", "reported_transmission")
+    }
+    growth = growth_factor({**daily, **weekly, "testing_odds": daily["testing_odds"][:, weeks]})
+    rise = middle * pt.log(growth).mean(axis=1) + pt.log(daily["testing_odds"][:, middle])
+    return {
+        "transmission_knots": offsets[:, 1:] / np.sqrt(_DRIFT),
+        "regional_initial": rise,
+        "initial_infected": rise.mean(),
+        "case_fatality": pt.log(p["death_reporting"]),
+    }

@@ -1,0 +1,147 @@
+"""The dynamics and the policy factors against plain loops over the paper's equations."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, special
+
+import bayes_epi as be
+from bayes_epi.data import Series
+from bayes_epi.families.polsird.dynamics import (
+    DYNAMICS,
+    growth_factor,
+    initial_state,
+    reported_share,
+    reproduction_number,
+)
+from bayes_epi.families.polsird.history import MEMORY, History
+from bayes_epi.families.polsird.reopening import search
+from bayes_epi.families.polsird.weekly import by_week
+from bayes_epi.inference.density import Density
+
+RATES = {
+    "population": 1e15,
+    "recovery": 0.15,
+    "dying_to_dead": 1.0,
+    "reported_infectiousness": 0.5,
+    "fatal_odds": 0.02,
+    "transmission": 0.4,
+    "reported_transmission": 0.3,
+    "testing_odds": 0.25,
+}
+TESTING, FATALITY = 0.85 * 0.2, 0.02 / 0.27
+
+
+def run_days(start, rates, days):
+    now, path = dict.fromkeys(DYNAMICS.states, 0.0) | start, []
+    for _ in range(days):
+        now = dict(zip(DYNAMICS.series, DYNAMICS.apply([(now | rates)[x] for x in DYNAMICS.arguments]), strict=True))
+        path.append(now)
+    return {name: np.array([day[name] for day in path]) for name in DYNAMICS.series}
+
+
+def history_of(*episodes, days=60):
+    timeline = np.zeros((1, 1, MEMORY + days), dtype=bool)
+    for start, end in episodes:
+        timeline[..., MEMORY + start : MEMORY + end] = True
+    return History(timeline)
+
+
+def test_the_step_is_equations_6_to_11():
+    s, i, known, dead, confirmed = 0.6e15, 1000.0, 0.0, 0.0, 0.0
+    path = run_days({"susceptible": s, "unreported": i}, RATES, 41)
+    for _ in range(40):
+        new = (0.4 * i + 0.15 * known) * s / 1e15
+        dead, confirmed = dead + 0.15 * FATALITY * known, confirmed + TESTING * i
+        s, i, known = s - new, i + new - 0.15 * i - TESTING * i, known - 0.15 * known + TESTING * i
+    assert path["unreported"][39] == pytest.approx(i)
+    assert path["reported"][39] + path["reported_fatal"][39] == pytest.approx(known)
+    assert path["detections"][:40].sum() == pytest.approx(confirmed)
+    assert path["deaths"].sum() == pytest.approx(dead)  # one day later, through the added stage
+
+
+def test_r_and_the_share_reported_are_those_of_one_followed_case():
+    path = run_days({"unreported": 1.0}, RATES, 400)
+    days_known = (path["reported"] + path["reported_fatal"]).sum()
+    assert reproduction_number(RATES) == pytest.approx(0.4 * (1 + path["unreported"].sum()) + 0.15 * days_known)
+    assert reported_share(RATES) == pytest.approx(path["detections"].sum())
+    assert reported_share(RATES) == pytest.approx(TESTING / (TESTING + 0.15))
+
+
+def test_the_growth_factor_is_what_the_step_settles_to():
+    infections = run_days({"susceptible": 1e15, "unreported": 1.0}, RATES, 80)["infections"]
+    assert growth_factor(RATES) == pytest.approx(infections[-1] / infections[-2])
+
+
+@given(st.floats(1e-3, 1e3), st.floats(1e-9, 0.99), st.floats(0, 1e7), st.floats(0.01, 1))
+@settings(deadline=None, max_examples=30)
+def test_people_are_conserved_and_never_negative(transmission, infected, earlier, dying):
+    rates = RATES | {"population": 1e6, "transmission": transmission, "dying_to_dead": dying}
+    path = run_days(initial_state(rates, infected, earlier), rates, 20)
+    people = np.array([path[name] for name in DYNAMICS.states])
+    assert people.min() >= -1e-9
+    np.testing.assert_allclose(people.sum(axis=0), 1e6)
+
+
+def test_a_policy_follows_equation_12_when_enacted_and_when_lifted():
+    w, b, t = 0.3, 0.6, np.arange(200)
+    [log] = history_of((10, 150), days=200).log_factors(np.array([w]), [np.array([1 - b])], 0, 200)
+    enacted, lifted = b + (1 - b) / (1 + np.exp(w * (t - 10))), b + (1 - b) / (1 + np.exp(-w * (t - 150)))
+    np.testing.assert_allclose(np.exp(log[0]), np.select([t < 10, t < 150], [1, enacted], lifted))
+
+
+def test_factors_of_any_history_match_a_plain_loop():
+    rng = np.random.default_rng(0)
+    timeline = np.cumsum(rng.random((4, 3, MEMORY + 50)) < 0.03, axis=-1) % 2 == 1
+    timeline[2] = False
+    rate, effect = rng.uniform(0.05, 0.5, (2, 3)), rng.uniform(0.1, 0.9, (2, 3))
+    [found] = History(timeline).log_factors(rate, [effect], 20, 45)
+    expected = np.ones((2, 4, 45))
+    for region, policy, day in np.ndindex(4, 3, 45):
+        signs = np.diff(timeline[region, policy, : MEMORY + 21 + day].astype(int), prepend=0)
+        ages = MEMORY + 20 + day - np.arange(len(signs))
+        expected[:, region, day] *= 1 - effect[:, policy] * (special.expit(rate[:, [policy]] * ages) @ signs)
+    np.testing.assert_allclose(np.exp(found), expected)
+    assert (found <= 0).all() and (found[:, 2] == 0).all()
+
+
+def test_no_policy_anywhere_leaves_rates_alone():
+    [log] = history_of().log_factors(np.ones((2, 1)), [np.full((2, 1), 0.5)], 0, 5)
+    np.testing.assert_array_equal(log, np.zeros((2, 1, 5)))
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"), [(7, [(3, 20), (33, 70)]), (25, [(-15, 70)]), (-12, [(52, 70)]), (-25, [(65, 70)])]
+)
+def test_moving_starts_keeps_ends(days, expected):
+    moved = history_of((10, 20), (40, 60)).begun_earlier(0, days)
+    np.testing.assert_array_equal(moved.in_force(-20, 90), history_of(*expected, days=70).in_force(-20, 90))
+
+
+def test_weeks_keep_every_count_and_bridge_no_gap():
+    day = np.datetime64("2030-01-01") + np.arange(20)
+    first, last = day[[0, 4, 5, 9, 14, 17, 19]], day[[3, 4, 8, 13, 15, 18, 19]]
+    weeks = by_week(Series(first, last, 2 ** np.arange(7)), day[-1])
+    assert weeks.count.tolist() == [3, 4, 24, 96]
+    assert (weeks.first.tolist(), weeks.last.tolist()) == (day[[0, 5, 9, 17]].tolist(), day[[4, 8, 15, 19]].tolist())
+
+
+@pytest.mark.filterwarnings("error:This model uses")
+def test_the_gradient_matches_finite_differences(outbreak):
+    family = be.PolSIRD(outbreak.data, policies=outbreak.policies)._family
+    density = Density(family.pymc, family.start(), family.shears())
+    point = density.start + np.random.default_rng(0).normal(0, 0.05, density.size)
+    numeric = optimize.approx_fprime(point, lambda x: density(x)[0], 1e-7)
+    np.testing.assert_allclose(density(point)[1], numeric, rtol=1e-3, atol=1e-2)
+
+
+def test_climbing_finds_the_higher_of_two_peaks_in_few_tries():
+    def score(plans):
+        days = np.array([[6 if day is None else day for day in plan] for plan in plans])
+        return np.maximum(3 - np.abs(days - [0, 1, 0, 2]).sum(axis=1), -np.abs(days - [6, 5, 6, 4]).sum(axis=1))
+
+    choices = [*range(6), None]
+    climbed, everything = search(score, 4, choices, exhaustive=0), search(score, 4, choices, exhaustive=10_000)
+    assert next(iter(climbed)) == next(iter(everything)) == (0, 1, 0, 2)
+    assert len(everything) == 7**4 and len(climbed) < 250

@@ -1,0 +1,150 @@
+"""One fit to simulated regions, and everything that is done with it."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import bayes_epi as be
+from bayes_epi.families.polsird.futures import Futures, replay, thinned
+from bayes_epi.families.polsird.reopening import Plan, ReopeningWorld
+from bayes_epi.policy.search import simulate
+
+COSTS = {"schools": 6, "venues": 4, "stay at home": 15}
+QUICK = {"days": 90, "draws": 60, "settling_days": 30, "progress": False}
+
+
+def test_the_fit_recovers_the_truth(fitted, outbreak):
+    assert fitted.converged
+    for name, truth in outbreak.truth.items():
+        draws = fitted._draws[name]
+        assert (np.abs(draws.mean(axis=0) - truth) < 3.3 * draws.std(axis=0)).all(), name
+    assert fitted._draws["joint_effect"].std() < 0.4 * fitted.idata.prior["joint_effect"].std()
+
+
+def test_the_posterior_shows_what_is_identified(fitted):
+    def spread(values):
+        return np.log(values).std(axis=0)
+
+    draws = fitted._draws
+    assert spread(-np.log1p(-draws["joint_effect"])) < 0.8 * spread(-np.log1p(-draws["policy_effect"])).min()
+    assert np.corrcoef(draws["case_fatality"], draws["death_reporting"])[0, 1] < -0.3
+    assert draws["death_reporting"].std() > 0.8 * fitted.idata.prior["death_reporting"].std()
+
+
+def test_predictive_checks_hold_the_counts(fitted):
+    observed = fitted.idata.observed_data["counts"]
+    for group, least in (("prior_predictive", 0.7), ("posterior_predictive", 0.85)):
+        low, high = fitted.idata[group]["counts"].quantile([0.05, 0.95], ("chain", "draw"))
+        assert ((low <= observed) & (observed <= high)).mean() > least
+
+
+def test_regional_testing_and_fatality_are_independent_in_the_prior(outbreak):
+    model = be.PolSIRD(
+        outbreak.data, policies=outbreak.policies, priors={"testing_spread": 0.6, "fatality_spread": 0.2}
+    )
+    prior = model.prior_predictive(300, seed=0).prior
+    testing = prior["testing_log_odds"].mean("testing_date")
+    testing = (testing - testing.mean("region")).values.ravel()
+    fatality = (
+        np.log(prior["fatal_odds"])
+        - special.logit(prior["testing_probability"])
+        - special.logit(prior["case_fatality"])
+    )
+    assert testing.std() == pytest.approx(0.6 * np.sqrt(4 / 5), rel=0.1)
+    assert float(fatality.std()) == pytest.approx(0.2, rel=0.1)
+    assert abs(np.corrcoef(testing, fatality.values.ravel())[0, 1]) < 0.1
+
+
+def test_the_replay_is_the_fitted_path(fitted):
+    setting, draws = fitted._family.setting, thinned(fitted._draws, 5)
+    path = replay(setting, draws, setting.history)
+    weeks = path["deaths"][..., -56:].reshape(5, -1, 7).sum(axis=-1) * draws["death_reporting"][:, None]
+    np.testing.assert_allclose(weeks + 1e-6, draws["expected_counts"][:, -weeks.shape[1] :], rtol=1e-9)
+
+
+def test_the_forecast_carries_on_from_the_fit(fitted, outbreak):
+    forecast = fitted.forecast(7)
+    for region, dataset in outbreak.data.items():
+        for signal, series in dataset.series.items():
+            assert 0.4 < forecast[region, signal].median().item() / series.count[-7:].sum() < 1.8
+
+
+def test_a_plan_in_the_search_is_the_same_as_its_history_run_straight(fitted):
+    setting, draws = fitted._family.setting, thinned(fitted._draws, 10)
+    world = ReopeningWorld(setting, draws, 50, np.random.default_rng(0), [0, 4], {0: 0.2, 1: 0.3, 2: 0.5})
+    plans = [Plan(tuple(COSTS), days, np.datetime64("2030-04-26")) for days in [(20, None, 0), (20, 35, 0), (5, 5, 5)]]
+    found = simulate(world, plans, lambda paths: {"deaths": paths.deaths, "days": paths.restriction.sum(axis=1)})
+    history = setting.history.switched(0, setting.days + 20, False).switched(2, setting.days, False)
+    straight = Futures(setting, draws, history, 50, np.random.default_rng(0), [0, 4]).whole()
+    np.testing.assert_allclose(found["deaths"][0], straight["deaths"][..., -50:].sum(axis=1))
+    np.testing.assert_allclose(found["days"][:, 0], [0.2 * 20 + 0.3 * 50, 0.2 * 20 + 0.3 * 35, 5])
+
+
+def test_pending_deaths_are_those_that_follow_with_no_more_spread(fitted):
+    setting, draws = fitted._family.setting, thinned(fitted._draws, 20)
+    draws = draws | {"testing_step": np.zeros(20)}
+    futures = Futures(setting, draws, setting.history, 200, np.random.default_rng(0))
+    state, every = futures.initial.copy(), np.arange(20)
+    state[..., 0] = 0
+    _, series = futures.advance(state, every, setting.history, 0, 200)
+    assert series["deaths"].sum() == pytest.approx(futures.pending_deaths(state, every).sum(), rel=0.02)
+
+
+def test_scenarios_are_paired(fitted):
+    scenarios = {
+        "same": {"earlier": {"all": 0}},
+        "sooner": {"earlier": {"all": 7}},
+        "lifted": {"lift": {"all": "2030-04-26"}},
+        "lifted, then back": {"lift": {"all": 0}, "enact": {"all": 14}},
+        "never at home": {"lift": {"stay at home": "2030-02-20"}},
+    }
+    table = be.compare_scenarios(fitted, scenarios, days=60, draws=40).query("measure == 'deaths'")
+    past, whole = (rows.set_index(["scenario", "region"]) for _, rows in table.groupby("until"))
+    assert not whole.loc["same", ["lower", "upper"]].to_numpy().any()
+    assert not past.loc["lifted", ["lower", "upper"]].to_numpy().any()
+    assert (past.loc["sooner", "upper"] < 0).all()
+    assert 0 < whole.difference["lifted, then back", "All regions"] < whole.difference["lifted", "All regions"]
+    assert past.upper["never at home", "Region 5"] == 0 < past.lower["never at home", "Region 2"]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        ({"lift": {"school": 3}}, "Did you mean 'schools'"),
+        ({"earlier": {"all": 40}}, "first day modelled"),
+        ({"lift": {"all": 3}, "enact": {"venues": 3}}, "both lifts and enacts 'venues'"),
+        ({"lfit": {"all": 3}}, "unknown key"),
+    ],
+)
+def test_bad_scenarios_are_refused(fitted, scenario, message):
+    with pytest.raises(be.InputError, match=message):
+        be.compare_scenarios(fitted, {"mine": scenario})
+
+
+def test_decisions_follow_the_costs(fitted):
+    def decide(**settings):
+        return be.Run(fitted._study, fitted._family, fitted.idata, fitted.diagnostics).optimize(**QUICK, **settings)
+
+    assert decide(daily_costs={"all": 0}).policy == "Keep every policy"
+    free = decide(daily_costs=COSTS, cost_of_life=0)
+    assert (free.policy, free.expected_reward) == ("Lift every policy on 2030-04-26", 0)
+    assert (
+        decide(daily_costs={"all": 0, "schools": 1e6}).policy == "Lift schools on 2030-04-26; keep venues, stay at home"
+    )
+    assert decide().policy is None
+    people = [dataset.population for dataset in fitted._family.datasets]
+    kept = decide(daily_costs=COSTS, cost_of_life=0, regions=["Region 1", "Region 5"]).table.set_index("policy")
+    assert kept.expected_reward["Keep every policy"] == pytest.approx(-90 * (25 * people[0] + 10 * people[4]))
+    with pytest.raises(be.InputError, match="give a cost for 'venues', 'stay at home'"):
+        decide(daily_costs={"schools": 1})
+
+
+def test_a_saved_run_keeps_its_policies_and_reports_them(fitted, tmp_path):
+    run = be.Run(fitted._study, fitted._family, fitted.idata, fitted.diagnostics)
+    scenarios = {"Venues first": {"lift": {"venues": "2030-05-03", "all": 45}}}
+    decision = run.optimize(daily_costs=COSTS, scenarios=scenarios, **QUICK)
+    assert decision.table.policy.str.startswith("Venues first (lift venues on 2030-05-03;").any()
+    loaded = be.load(run.save(tmp_path / "run"))
+    assert be.compare_scenarios(loaded).equals(be.compare_scenarios(run))
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("What the data identifies", "Results by region", "What if", "simulated"))
