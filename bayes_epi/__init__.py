@@ -13,6 +13,7 @@ _HOMES = {
     "families.base": ("Family",),
     "families.mobility.outbreak": ("simulated_mobility",),
     "families.polsird.outbreak": ("simulated_regions",),
+    "families.reported_world": ("ReportedWorld",),
     "families.seird.outbreak": ("simulated_outbreak",),
     "observation.delay": ("Delay",),
     "policy.rewards": ("CVaR", "ChanceConstraint", "LockdownReward"),

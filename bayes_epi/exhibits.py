@@ -83,9 +83,9 @@ Exhibit = Chart | Table
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To `digits` significant figures, with thousands marks and no exponent."""
-    if not np.isfinite(value) or value == 0:
-        return f"{value:g}"
+    """To `digits` significant figures, with thousands marks, and an exponent only under a millionth."""
+    if not np.isfinite(value) or abs(value) < 1e-6:
+        return f"{value:.2g}"
     decimals = digits - 1 - int(np.floor(np.log10(abs(value))))
     text = f"{round(float(value), decimals):,.{max(decimals, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text

@@ -62,7 +62,8 @@ def climb(density: Density, position: Matrix, deadline: float = np.inf, steps: i
 
 def heaviest_mode(density: Density, starts: Sequence[Matrix], deadline: float = np.inf) -> Frame:
     """Climb from each start, and keep the mode that holds the most mass by Laplace's approximation."""
-    found = [climb(density, start, deadline) for start in starts]
+    possible = [start for start in starts if np.isfinite(density(start)[0])] or starts[:1]
+    found = [climb(density, start, deadline) for start in possible]
     return max(found, key=lambda frame: density(frame.centre)[0] + np.linalg.slogdet(frame.scale)[1])
 
 

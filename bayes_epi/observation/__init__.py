@@ -3,10 +3,11 @@
 from bayes_epi.observation.counts import RobustCounts
 from bayes_epi.observation.delay import Delay
 from bayes_epi.observation.processes import autoregression, covariate_effect, log_odds_process
-from bayes_epi.observation.reports import Reports
+from bayes_epi.observation.reports import PARAMETERS, Reports
 from bayes_epi.observation.testing import Survey, detected_share, serosurveys
 
 __all__ = [
+    "PARAMETERS",
     "Delay",
     "Reports",
     "RobustCounts",

@@ -129,10 +129,14 @@ def _dependence(advantage: Any, context: Context) -> list[str]:
     return [name for name in sorted(weak, key=lambda name: -strength[name]) if strength[name] >= least]
 
 
-def _first_step(search: Search) -> str:
+def _headline(search: Search) -> str:
+    policy, lead = search.table.policy[0], f"Recommended for the next {search.world.days} days"
+    if isinstance(search.options[0], Schedule):
+        return f"{lead}: {policy}."
     chances = np.bincount(search.outcomes.only(0)["first_level"]) / search.world.draws
-    name = search.world.actions[int(chances.argmax())].name
-    return f"It starts with {name}" + ("." if chances.max() > 0.99 else f" in {share(chances.max())} of futures.")
+    first = search.world.actions[int(chances.argmax())].name
+    likely = "" if chances.max() > 0.99 else f" (in {share(chances.max())} of futures)"
+    return f"{lead}: start with {first}{likely}, and follow this rule. {policy}."
 
 
 def _flip_remarks(search: Search) -> list[str]:
@@ -186,7 +190,6 @@ def write(search: Search, objective: Objective, context: Context) -> Decision:
 
     information = float(table.expected_regret[table.feasible].min())
     remarks = [
-        *([] if isinstance(search.options[0], Schedule) else [_first_step(search)]),
         f"Expect {number(best.deaths)} deaths (90% interval {number(best.deaths_q05)} to {number(best.deaths_q95)}) "
         f"and {best.restriction_days:.0f} days of restriction. No other option did better in {share(best.prob_best)} "
         f"of {search.world.draws:,} simulated futures.",
@@ -208,7 +211,7 @@ def write(search: Search, objective: Objective, context: Context) -> Decision:
         common["basis"].insert(0, f"The choice depends on inputs that the data hardly informed: {', '.join(rests_on)}.")
     common |= {name: flip[0] for name, flip in zip(("flips_below", "flips_above"), search.flips, strict=False) if flip}
     return Decision(
-        headline=f"Recommended for the next {days} days: {best.policy}.",
+        headline=_headline(search),
         policy=best.policy,
         chosen=search.options[0],
         **best[["expected_reward", "mcse", "prob_best", "expected_regret"]].to_dict(),

@@ -79,8 +79,8 @@ class ThresholdPolicy:
         )
         lift, partial, full = (number(1e5 * x, 4) for x in (self.lift, self.partial, self.full))
         return (
-            f"Every {self.review_every} days, by {measure} per 100,000: {actions[-1].name} from {full}, "
-            f"{actions[1].name} from {partial}, {actions[0].name} up to {lift}"
+            f"Every {self.review_every} days, by {measure} per 100,000 people: {actions[-1].name} at {full} or more, "
+            f"{actions[1].name} at {partial} or more, {actions[0].name} at {lift} or less"
         )
 
     @classmethod

@@ -15,6 +15,9 @@ from bayes_epi.report import checks
 from bayes_epi.report.page import Page
 from bayes_epi.workflow.study import Study
 
+_CONFLICT = 3.5
+"""Prior standard deviations."""
+
 
 def describe_data(datasets: Sequence[Dataset]) -> str:
     if not datasets:
@@ -32,6 +35,13 @@ def special_treatment(family: Family) -> list[list[str]]:
     several = len(family.datasets) > 1
     rows = [[n.date, n.signal, f"{d.region}: " * several + n.text] for d in family.datasets for n in d.notes]
     return sorted(rows + [[note.date, note.signal, note.text] for note in family.notes], key=lambda row: row[0])
+
+
+def findings_of(family: Family, draws: Draws) -> list[str]:
+    """The family's own findings, and a caution where the data contradicts a prior."""
+    far = [name for name, scores in family.priors.scalars(draws).items() if abs(scores.mean()) > _CONFLICT]
+    caution = f"Caution: the data pulls {', '.join(far)} far outside the prior. Check the fit and the priors."
+    return [*family.findings(draws), *([caution] if far else [])]
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class Contents:
 
     def page(self, footer: str) -> Page:
         datasets, decision = self.family.datasets, self.decision
-        findings = self.family.findings(self.draws)
+        findings = findings_of(self.family, self.draws)
         alerts = [] if self.diagnostics.converged else [str(self.diagnostics)]
         if any(dataset.simulated for dataset in datasets):
             alerts.append("This report is about simulated data, not a real outbreak.")

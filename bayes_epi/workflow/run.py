@@ -26,7 +26,7 @@ from bayes_epi.report.figures import draw
 from bayes_epi.report.page import render
 from bayes_epi.seeds import stream
 from bayes_epi.workflow import folder as files
-from bayes_epi.workflow.contents import Contents
+from bayes_epi.workflow.contents import Contents, findings_of
 from bayes_epi.workflow.study import Study, make_study
 
 if TYPE_CHECKING:
@@ -166,7 +166,7 @@ class Run:
 
     def __repr__(self) -> str:
         return "\n".join(
-            [f"{self._study.model} run, seed {self.seed}. {self.diagnostics}", *self._family.findings(self._draws)]
+            [f"{self._study.model} run, seed {self.seed}. {self.diagnostics}", *findings_of(self._family, self._draws)]
         )
 
 

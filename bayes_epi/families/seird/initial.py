@@ -107,6 +107,20 @@ def without_dumps(level: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.median([before[14:], level, after], axis=0)
 
 
+def burn_out_start(reports: Reports, typical: Mapping[str, float]) -> dict[str, Any]:
+    """One wave in which most cases are found, R stays as the first days show it, and the susceptible run out."""
+    signal = next(name for name in per_infection(typical) if name in reports.series)
+    first = pd.Series(spread_daily(reports.dataset, signal)).dropna().iloc[:5] + 0.5
+    growth = max(float(np.expm1(np.polyfit(first.index, np.log(first), 1)[0])), 0.05) if len(first) > 1 else 0.05
+    r = (1 + growth / typical["latent_to_mild"]) * (1 + growth / typical["mild_to_resolved"])
+    return {
+        "initial_reproduction_number": r,
+        "transmission_knots": np.log(r),
+        "mild_testing_probability": 0.9,
+        "initial_detections": first.iloc[0],
+    }
+
+
 def rough_start(reports: Reports, typical: Mapping[str, float], level: NDArray[np.float64]) -> dict[str, Any]:
     """Values of log R and severity that roughly reproduce `level`, the log of daily infections."""
     knots = knot_days(len(reports.dates), 7, reports.lead) - reports.lead

@@ -14,9 +14,11 @@ from bayes_epi.engine import integrate
 from bayes_epi.errors import InputError, suggest
 from bayes_epi.exhibits import Exhibit
 from bayes_epi.families.base import Draws, Family
+from bayes_epi.families.reported_world import LEVELS
 from bayes_epi.families.seird import futures, summary
 from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
 from bayes_epi.families.seird.initial import (
+    burn_out_start,
     initial_state,
     per_infection,
     reported_share,
@@ -25,7 +27,7 @@ from bayes_epi.families.seird.initial import (
     severe_exit,
     without_dumps,
 )
-from bayes_epi.families.seird.options import ACTIONS, CASE_DELAYS, Options
+from bayes_epi.families.seird.options import CASE_DELAYS, Options
 from bayes_epi.families.seird.parameters import PARAMETERS, PRESETS
 from bayes_epi.families.seird.ridges import ridges
 from bayes_epi.families.world import World
@@ -156,7 +158,7 @@ class Seird(Family):
         pm.Deterministic("transmission_stretch", stretch)
         pm.Deterministic("final_drift", drift[-1])
         # Centred on the window, so a level that never changed leaves its effect at the prior.
-        in_force = (self.levels[:, None] >= np.arange(1, len(ACTIONS))).astype(float)
+        in_force = (self.levels[:, None] >= np.arange(1, len(LEVELS))).astype(float)
         cuts = pt.log1p(-pt.stack([prior("partial_restriction_effect"), prior("full_restriction_effect")]))
         restrictions = product(in_force - in_force.mean(axis=0), cuts)
         return pt.exp(stretch * drift + restrictions + self._covariates("transmission"))
@@ -183,7 +185,10 @@ class Seird(Family):
         # A week far off the trend may be a surge or a dump, and a sampler seldom crosses from one reading to the other.
         level = rough_log_infections(self.reports, self.typical)
         calm = without_dumps(level)
-        return [rough_start(self.reports, self.typical, calm)] if np.abs(level - calm).max() > 0.3 else []
+        starts = [rough_start(self.reports, self.typical, calm)] if np.abs(level - calm).max() > 0.3 else []
+        if np.exp(level).sum() > (self.data.population or 0):
+            starts.append(burn_out_start(self.reports, self.typical))
+        return list(starts)
 
     def shears(self) -> Mapping[str, Any]:
         return self._ridges
@@ -207,7 +212,7 @@ class Seird(Family):
         return {} if self.tests is None else {"cases": draws["false_positive_rate"][:, None] * self.tests[-1]}
 
     def world(self, draws: Draws, days: int, rng: np.random.Generator, beds: float | None) -> World:
-        return futures.SeirdWorld(self.reports, draws, days, rng, beds or self.options.beds, int(self.levels[-1]))
+        return futures.world(self.reports, draws, days, rng, beds or self.options.beds, int(self.levels[-1]))
 
     def findings(self, draws: Draws) -> list[str]:
         return summary.findings(self.data, draws)

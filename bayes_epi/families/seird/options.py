@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator
 
-from bayes_epi.families.world import Action
+from bayes_epi.families.reported_world import LEVELS
 from bayes_epi.observation import Delay, Survey
 from bayes_epi.settings import Settings
 
-ACTIONS = (Action("no restrictions", 0.0), Action("partial restrictions", 0.5), Action("full restrictions", 1.0))
 Signal = Literal["cases", "deaths", "admissions", "in_hospital", "active"]
 CASE_DELAYS = {"covid19": Delay(mean=3, sd=2), "influenza": Delay(mean=2, sd=1.5)}
 
@@ -41,7 +40,7 @@ class Options(Settings):
     @field_validator("restrictions", mode="before")
     @classmethod
     def _constant_level(cls, value: Any) -> Any:
-        if isinstance(value, int) and value not in range(len(ACTIONS)):
+        if isinstance(value, int) and value not in range(len(LEVELS)):
             raise ValueError(f"the level must be 0 (none), 1 (partial) or 2 (full), not {value}.")
         return {datetime.date(1900, 1, 1): value} if isinstance(value, int) else value
 

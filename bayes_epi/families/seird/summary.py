@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from bayes_epi.data.dataset import Dataset
 from bayes_epi.exhibits import Chart, Exhibit, Panel, band, estimate, level, line, number, points, share
 from bayes_epi.families.base import Draws
-from bayes_epi.families.seird.options import ACTIONS, Options
+from bayes_epi.families.reported_world import LEVELS
+from bayes_epi.families.seird.options import Options
 
 SMALL_OUTBREAK = 10
 """Daily infections under which chance in the epidemic itself, which the fit leaves out, starts to matter."""
@@ -30,7 +31,7 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
 
 
 def assumptions(options: Options, levels: NDArray[np.int64], surveyed: bool) -> list[str]:
-    now = ACTIONS[levels[-1]].name
+    now = LEVELS[levels[-1]].name
     given = (
         "No history of restrictions was given, so the data is taken to end"
         if options.restrictions is None

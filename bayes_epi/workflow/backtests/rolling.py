@@ -110,7 +110,9 @@ class Rolling:
         common_hash = batch.fingerprint(batch.identity(study, self.identity), *common)
         # Two chains meet the same convergence rule with fewer draws, which counts over hundreds of fits.
         usual = study.fit == FitSettings(time_limit=study.fit.time_limit)
-        limited, workers = batch.staffed(study.changed(fit={"chains": 2}) if usual else study, count, scheduler)
+        limited, workers = batch.staffed(
+            study.changed(fit={"chains": 2, "draws": 1100}) if usual else study, count, scheduler
+        )
 
         def tasks() -> Iterator[Task]:
             for key in keys:
