@@ -1,4 +1,5 @@
 import os
+import runpy
 from pathlib import Path
 
 import pytest
@@ -11,3 +12,22 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set BAYES_EPI_DATA to the folder of public data sets")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def repository():
+    return Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def sir(repository):
+    """The documented example family, registered as "sir". Run, not imported, so that it is sent to workers by value."""
+    return runpy.run_path(str(repository / "docs/examples/sir.py"))["Sir"]
+
+
+@pytest.fixture(scope="session")
+def demo_run():
+    """The simulated outbreak, fitted once. Tests that change a run work on a copy."""
+    import bayes_epi as be
+
+    return be.open_study("demo").fit(progress=False)

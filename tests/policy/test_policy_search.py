@@ -1,0 +1,115 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import bayes_epi as be
+from bayes_epi.families.reported_world import LEVELS
+from bayes_epi.policy import comparison
+from bayes_epi.policy.choose import choose
+from bayes_epi.policy.objective import Context, Objective
+from bayes_epi.policy.search import simulate
+
+DAYS = 10
+
+
+class Toy:
+    """A day brings `harm` deaths, times 1, 0.4 or 0.1 by level. Harm is 100 in a fifth of futures, else 10."""
+
+    draws, days, population, actions, current = 200, DAYS, 1000.0, LEVELS, 0
+    harm = np.where(np.arange(200) % 5 == 0, 100.0, 10.0)
+
+    def start(self, draw):
+        return np.zeros((len(draw), 1))
+
+    def advance(self, state, draw, action, first, days):
+        deaths = np.repeat((self.harm[draw] * np.array([1, 0.4, 0.1])[action])[:, None], days, axis=1)
+        return state, {"deaths": deaths, "infections": deaths, "severe": deaths}
+
+    def observe(self, state, draw, day):
+        return {"cases": self.harm[draw], "in_hospital": self.harm[draw]}
+
+    def pending_deaths(self, state, draw):
+        return np.zeros(len(draw))
+
+
+SCHEDULES = [be.Schedule(level) for level in range(3)]
+REWARD = be.LockdownReward(cost_per_day=24, cost_of_life=1, no_bed_share=0)
+
+
+def decide(policies=SCHEDULES, **objective):
+    return choose(Toy(), Toy(), policies, Objective(**{"reward": REWARD, **objective}), Context(np.arange(DAYS)))
+
+
+def test_the_known_optimum_and_its_summary():
+    # A day costs 28, 23.2 or 26.8 on average. The best in each future cost 10 (mild) and 34 (harsh): 14.8 on average.
+    decision = decide()
+    assert decision.policy == "Partial restrictions throughout"
+    assert decision.expected_reward == pytest.approx(-232)
+    assert decision.prob_best == 0
+    assert decision.expected_regret == decision.value_of_information == pytest.approx(232 - 148)
+    assert decision.flips_below == pytest.approx(12 / (28 * 0.6), rel=1e-3)
+    assert decision.flips_above == pytest.approx(12 / (28 * 0.3), rel=1e-3)
+
+
+def test_a_rule_that_reads_the_reports_reaches_the_bound_and_alike_rules_merge():
+    grid = be.ThresholdPolicy.grid([0.001, 0.02, 0.03, 0.05, 0.2, 0.3])
+    decision = decide([*SCHEDULES, *grid])
+    assert decision.expected_reward == pytest.approx(-148)
+    assert decision.prob_best == 1
+    assert decision.table["policies_merged"].sum() == len(grid) + 3
+    assert len(decision.table) <= 6
+
+
+def test_cvar_guards_against_the_harsh_future():
+    assert decide(risk=be.CVaR(0.2)).policy == "Full restrictions throughout"
+    assert be.CVaR(0.375)(np.array([[4.0, 1, 3, 2]]))[0] == pytest.approx((1 + 0.5 * 2) / 1.5)
+
+
+def test_chance_constraints_bind_or_are_reported_as_unmet():
+    constraints = [be.ChanceConstraint(0.05)]
+    assert decide(beds=20, constraints=constraints).policy == "Full restrictions throughout"
+    unmet = decide(beds=5, constraints=constraints)
+    assert (unmet.feasible, unmet.policy, unmet.headline) == (False, None, "No policy meets the constraints.")
+
+
+def test_without_costs_there_is_no_recommendation():
+    decision = decide(reward=None)
+    assert decision.policy is None
+    assert decision.table["on_frontier"].all()
+
+
+def test_own_rules_and_rewards_are_used_and_checked():
+    rule = be.Rule(lambda seen: 2 * (seen.cases > 50), "Mine")
+    decision = decide([*SCHEDULES, rule], reward=lambda paths: -(paths.deaths + 20 * paths.level).sum(axis=1))
+    assert decision.policy == "Mine"
+    with pytest.raises(be.InputError, match="one level from 0 to 2"):
+        decide([be.Rule(lambda seen: 7)])
+    with pytest.raises(be.InputError, match="one finite number"):
+        decide(reward=lambda paths: paths.deaths)
+
+
+def test_monte_carlo_error_allows_for_correlated_draws():
+    noise = np.random.default_rng(0).normal(size=(400, 2500))
+    assert comparison.monte_carlo_error(noise).mean() == pytest.approx(1 / 50, rel=0.03)
+    assert comparison.monte_carlo_error(noise[:, :500].repeat(5, axis=1)).mean() == pytest.approx(500**-0.5, rel=0.05)
+
+
+def test_the_shared_tree_gives_what_each_policy_gives_alone(demo_run):
+    draws = {name: values[:40] for name, values in demo_run._draws.items()}
+    world = demo_run._family.world(draws, 50, np.random.default_rng(0), None)
+    policies = [*be.ThresholdPolicy.grid([1e-4, 1e-3, 2e-3, 5e-3], [1, 0]), be.Schedule({0: 2, 20: 0})]
+    measure = Objective(be.LockdownReward(1e7), beds=1500).measure
+    together = simulate(world, policies, measure)["reward"]
+    np.testing.assert_allclose(together, [simulate(world, [policy], measure)["reward"][0] for policy in policies])
+    assert len(np.unique(together.mean(axis=1))) > 3
+
+
+def test_restrictions_save_lives_and_the_terminal_cost_counts_late_infections(demo_run):
+    world = demo_run._family.world(demo_run._draws, 50, np.random.default_rng(0), None)
+    rewards = {flag: be.LockdownReward(0, terminal=flag) for flag in (True, False)}
+    costs = {
+        flag: -simulate(world, SCHEDULES, Objective(r).measure)["reward"].mean(axis=1) for flag, r in rewards.items()
+    }
+    assert all(a > b for a, b in itertools.pairwise(costs[True]))
+    assert costs[True][0] > 1.3 * costs[False][0]
