@@ -95,7 +95,8 @@ def exhibits(
         title, unit = (
             (f"{name.capitalize()} rate", "A day, per active case") if name in SIGNALS else ("Active", "People")
         )
-        panels.append(Panel(title=title, y_label=unit, traces=traces, log=name in SIGNALS, percent=name in SIGNALS))
+        wide = bool(name in SIGNALS and daily[0].max() > 100 * daily[0].min())
+        panels.append(Panel(title=title, y_label=unit, traces=traces, log=wide, percent=name in SIGNALS))
     charts: list[Exhibit] = [Chart(name="rates", title="The three rates and active cases", caption="", panels=panels)]
 
     names = _names(likelihood)
