@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from bayes_epi.data.dataset import Dataset
 from bayes_epi.errors import InputError
@@ -47,8 +46,8 @@ class Futures:
     def project(self, draws: Draws, days: int, rng: np.random.Generator) -> dict[str, NDArray[np.float64]]:
         """Expected reports [draw, day] when mitigation goes on wandering from where it was."""
         simulator, state = self.simulator(draws, rng)
-        log_odds = continue_autoregression(rng, draws["final_log_odds"], 1.0, draws["mitigation_step"], days)
-        r = draws["basic_reproduction_number"][:, None] * special.expit(-log_odds)
+        last = np.log(draws["basic_reproduction_number"] * (1 - draws["mitigation"][:, -1]))
+        r = np.exp(np.minimum(continue_autoregression(rng, last, 1.0, draws["mitigation_step"], days), 10))
         infections = simulator.advance(state, np.arange(len(state)), r, 0.0, 0, days)[1]["infections"]
         history, events = draws["infection_history"], {}
         for signal, delay in self.delays.items():
@@ -82,7 +81,8 @@ class QueueWorld:
             if not 0 < sum(outbreak) < self.population:
                 raise InputError(f"new_outbreak must infect from 1 to {self.population - 1:,.0f} people in all.")
             self._initial, self.current = self._simulator.outbreak(*outbreak), 0
-        self._r0 = draws["basic_reproduction_number"]
+        # Where transmission has risen past its first level, as with a new variant, lifting control cannot lower it.
+        self._r0 = draws["basic_reproduction_number"] * np.maximum(1 - draws["mitigation"][:, -1], 1)
         variance = draws["cases_noise"][:, None] ** 2
         scatter = rng.gamma(1 / variance, variance, (self.draws, days))
         self._seen = _continued(draws, "reported_share", days, rng) * scatter

@@ -24,6 +24,7 @@ from bayes_epi.families.world import Action
 from bayes_epi.observation import Reports, autoregression, log_odds_process, serosurveys
 from bayes_epi.observation.calendar import guess_calendar
 from bayes_epi.observation.linear import product
+from bayes_epi.observation.processes import knot_days
 from bayes_epi.observation.reports import spread_daily
 from bayes_epi.priors import Prior
 
@@ -47,8 +48,8 @@ class QueueFamily(Family):
         dates = self.data.end - np.arange(total)[::-1] * DAY
         self.pymc.add_coords({"date": self.data.dates, "modelled_date": dates})
 
-        mitigation = self._mitigation(dates[seeded:])
-        r = self.priors("basic_reproduction_number") * (1 - mitigation)
+        r0 = self.priors("basic_reproduction_number")
+        r = self._transmission(r0, dates[seeded:])
         shares = {
             signal: log_odds_process(
                 name, self.priors(name), self.priors(f"{name}_step"), total, KNOT_DAYS, total - days + KNOT_DAYS
@@ -56,25 +57,23 @@ class QueueFamily(Family):
             for signal, name in SHARES.items()
         }
         first_share = shares["cases"][0]
-        escaped = pt.exp(-self.data.before.get("cases", 0) / first_share / population)
+        escaped = pt.exp(-self._earlier_cases / first_share / population)
         rise = pt.exp(stages.growth_rate(r[0] * escaped) * np.arange(-seeded, 0))
         seed = self.priors("initial_cases") / first_share * rise
-        at_start = population * pt.minimum(escaped, pt.exp(-seed.sum() / population))
-        infections, susceptible = renew(at_start, seed[-past:], r / population, stages.profile)
+        infections, susceptible = renew(population * escaped, seed[-past:], r / population, stages.profile)
         infections = pt.concatenate([seed, infections[past:]])
 
         events = {s: product(delay.matrix(total)[-days:], infections * shares[s]) for s, delay in delays.items()}
         self.reports.observe(events, self.priors)
         if self.options.surveys:
             serosurveys("survey", 1 - susceptible[past:] / population, dates[seeded:], self.options.surveys)
-        unlimited, _ = renew(_NO_DEPLETION, rise[-past:], r * escaped / _NO_DEPLETION, stages.profile)
-        self._level = (self._information() * pt.log(unlimited[past : past + days])).sum()
+        self._ridges = self._find_ridges(r, rise[-past:], shares["cases"][seeded:], first_share, escaped)
 
         remaining = sparse.diags_array(stages.infected, offsets=total - days - np.arange(past), shape=(days, total))
         daily = {
             "infections": infections,
             "infected": product(remaining, infections),
-            "mitigation": mitigation,
+            "mitigation": 1 - r / r0,
             "reproduction_number": r * susceptible[past - 1 : -1] / population,
             **{f"daily_{name}": shares[signal] for signal, name in SHARES.items()},
         }
@@ -105,27 +104,39 @@ class QueueFamily(Family):
         self._lead = round(mean_days(delays["cases"].pmf))
         self._cases = spread_daily(dataset, "cases")
         first_week = max(self._cases[~np.isnan(self._cases)][:7].mean(), 0.2)
+        # Where the table does not show the cases before the window, at least those still infected came before it.
+        self._earlier_cases = max(dataset.before.get("cases", 0), first_week * self.stages.days_infected)
         self.priors.set_default("initial_cases", Prior("LogNormal", median=float(f"{first_week:.2g}"), sigma=1.5))
         self.notes += [Note("", name, "Not used by this model.") for name in dataset.series if name not in SHARES]
 
-    def _mitigation(self, dates: NDArray[np.datetime64]) -> Any:
-        """None before it starts; from then, its log-odds walk from week to week."""
-        free = int(np.sum(dates < np.datetime64(self.options.mitigation_start or dates[0])))
-        self._r0_seen = free > 0
-        start, step = pm.math.logit(self.priors("initial_mitigation")), self.priors("mitigation_step")
-        log_odds = autoregression("mitigation", start, 1.0, step, len(dates), lead=free)
-        pm.Deterministic("final_log_odds", log_odds[-1])
-        return pt.sigmoid(log_odds) * (np.arange(len(dates)) >= free)
+    def _transmission(self, r0: Any, dates: NDArray[np.datetime64]) -> Any:
+        """R0 × (1 − mitigation) on each day. Once mitigation starts, its logarithm walks from week to week."""
+        self._unmitigated_days = free = int(np.sum(dates < np.datetime64(self.options.mitigation_start or dates[0])))
+        start = pt.log(r0) + pt.log1p(-self.priors("initial_mitigation"))
+        walk = autoregression("transmission", start, 1.0, self.priors("mitigation_step"), len(dates), lead=free)
+        return pt.exp(pt.switch(np.arange(len(dates)) < free, pt.log(r0), walk))
 
-    def _information(self) -> NDArray[np.float64]:
-        """Each day's share of what the reports say about the size of the epidemic."""
-        counts = np.nan_to_num(self._cases) + 1e-3
-        precision = 1 / (1 / counts + self.priors["cases_noise"].prior.median ** 2)
-        return precision / precision.sum()
+    def _find_ridges(self, r: Any, rise: Any, reported: Any, first_share: Any, escaped: Any) -> dict[str, Any]:
+        """What the counts fix: the growth of reports, deaths per case, and the epidemic's size in mid-window."""
+        cases, past = np.nan_to_num(self._cases), len(self.stages.profile)
+        ahead = np.pad(cases / self.data.population, (0, self._lead), mode="mean", stat_length=7)
+        infected = pt.cumsum(ahead / reported) / escaped
+        susceptible = pt.log(escaped) + pt.log1p(-0.9 * pt.tanh(infected / 0.9))
+        unit, _ = renew(_NO_DEPLETION, rise, r * pt.exp(susceptible) / _NO_DEPLETION, self.stages.profile)
+        precision = 1 / (1 / (cases + 1e-3) + self.priors["cases_noise"].prior.median ** 2)
+        growth = pt.log((unit[past:] * reported)[: len(cases)] / first_share)
+        mitigated = 0.0 if self._unmitigated_days else pt.log1p(-self.pymc["initial_mitigation"])
+        knots = knot_days(len(ahead), 7, self._unmitigated_days)[1:].clip(min=0)
+        widening = pt.log(reported[np.minimum(knots + 3, knots[-1])] / reported[np.maximum(knots - 4, 0)]) / 7
+        return {
+            "basic_reproduction_number": susceptible[0] + mitigated,
+            "transmission_knots": susceptible[knots] + self.stages.generation_time * widening,
+            "fatality": -pt.log(first_share),
+            "initial_cases": (growth * precision / precision.sum()).sum(),
+        }
 
     def shears(self) -> Mapping[str, Any]:
-        # The counts fix the epidemic's size in mid-window, which is the first day's times all the growth since.
-        return {"initial_cases": self._level}
+        return self._ridges
 
     def project(self, draws: Draws, days: int, rng: np.random.Generator) -> Mapping[str, NDArray[np.float64]]:
         return self.futures.project(draws, days, rng)
@@ -144,7 +155,7 @@ class QueueFamily(Family):
         return summary.findings(self.data, self.stages, draws)
 
     def assumptions(self) -> list[str]:
-        return summary.assumptions(self.options, self._r0_seen)
+        return summary.assumptions(self.options, self._unmitigated_days > 0)
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:
         return summary.exhibits(self.data, self.stages, draws)

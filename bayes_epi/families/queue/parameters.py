@@ -18,9 +18,9 @@ PARAMETERS = (
     ),
     Parameter(
         "mitigation_step",
-        Prior("LogNormal", median=0.2, sigma=0.3),
-        "Scale of a week's change in the log-odds of mitigation",
-        "At half mitigation this moves R by a tenth; heavy tails allow for new rules.",
+        Prior("LogNormal", median=0.1, sigma=0.3),
+        "Scale of a week's change in log(1 − mitigation)",
+        "R moves by about a tenth in an ordinary week; heavy tails allow for new rules.",
     ),
     Parameter(
         "initial_cases",

@@ -78,9 +78,12 @@ def _review_remark(rules: Sequence[ControlRule], outcomes: Outcomes) -> str:
         error = float(comparison.monte_carlo_error(extra))
         unclear = ", which is within chance" * bool(abs(extra.mean()) <= 2 * error)
         parts.append(f"{with_error(extra)} at {rule.review_every} days{unclear}")
+    caution = ""
+    if (cost[1:] - cost[0]).mean(axis=1).min() < -2 * comparison.monte_carlo_error(cost[1:] - cost[0]).max():
+        caution = " A saving means that those review dates happen to suit the rules tried, not that waiting helps."
     return (
         f"With {rules[0].review_every}-day reviews the best rule costs {amount(cost[0].mean())}. "
-        f"Slower review adds {'; '.join(parts)} (± Monte Carlo error)."
+        f"Slower review adds {'; '.join(parts)} (± Monte Carlo error).{caution}"
     )
 
 
