@@ -1,4 +1,4 @@
-from bayes_epi.cli import main
+from bayes_epi.cli import program
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(program())

@@ -1,5 +1,6 @@
 """The `bayes-epi` command: argument parsing and printing. Commands load lazily, so help answers at once."""
 
+import gc
 import os
 import sys
 import warnings
@@ -8,7 +9,11 @@ from cyclopts import App, CycloptsError
 
 from bayes_epi.errors import ConvergenceWarning, InputError
 
-app = App(name="bayes-epi", help="From a table of reported counts to a checked posterior, a forecast and a policy.")
+app = App(
+    name="bayes-epi",
+    help="From a table of reported counts to a checked posterior, a forecast and a policy.",
+    suppress_keyboard_interrupt=False,
+)
 for order, (name, module, summary) in enumerate(
     [
         ("demo", "steps", "Run the whole job on a simulated outbreak."),
@@ -43,3 +48,12 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted. Whatever was already saved is whole.", file=sys.stderr)
         return 130
+
+
+def program() -> int:
+    """`main` as a process of its own, in which the libraries' many lasting objects need not be searched for garbage."""
+    gc.set_threshold(200_000, 10, 10)
+    try:
+        return main()
+    finally:
+        gc.freeze()

@@ -74,7 +74,7 @@ def _swap_in(staging: Path, folder: Path) -> None:
 
 def write_tree(path: Path, tree: xr.DataTree) -> None:
     # Built in memory: HDF5 can crash the process when a disk fills under it.
-    write_bytes(path, tree.to_netcdf(engine="h5netcdf"))
+    write_bytes(path, tree.to_netcdf(engine="netcdf4"))
 
 
 def write_json(path: Path, content: Mapping[str, Any], indent: int | None = None) -> None:
@@ -94,7 +94,7 @@ def read_part[T](path: Path, reader: Callable[[Path], T]) -> T:
 
 
 def read_tree(path: Path) -> xr.DataTree:
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
+    with xr.open_datatree(path.read_bytes(), engine="netcdf4") as tree:
         return tree.load()
 
 

@@ -13,6 +13,7 @@ from bayes_epi.forecast.predict import Forecast
 from bayes_epi.inference.diagnostics import per_element
 
 _MOST_PANELS = 12
+_FEWEST_DRAWS_FOR_LOO = 100
 
 
 def _series(family: Family) -> list[tuple[tuple[str, str], pd.DataFrame]]:
@@ -114,6 +115,8 @@ def sampler(family: Family, idata: xr.DataTree) -> list[Chart | Table]:
 
 def fit_quality(idata: xr.DataTree) -> list[Table]:
     if "log_likelihood" not in idata.children or "counts" not in idata["log_likelihood"]:
+        return []
+    if idata.posterior.sizes["chain"] * idata.posterior.sizes["draw"] < _FEWEST_DRAWS_FOR_LOO:
         return []
     import arviz_stats
 

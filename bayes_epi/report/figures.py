@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import math
 import warnings
 from typing import Any
 
@@ -25,6 +26,7 @@ _STYLE: Any = {
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
     "grid.color": "#e8eaed",
+    "axes.titley": 1.0,
     "legend.frameon": False,
     "text.parse_math": False,
 }
@@ -74,7 +76,9 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
     values = axes.xaxis if sideways else axes.yaxis
     if panel.log:
         (axes.set_xscale if sideways else axes.set_yscale)("log")
-        values.set_minor_formatter(ticker.NullFormatter())
+        values.set_minor_locator(ticker.NullLocator())
+        if np.ptp(np.log10(values.get_view_interval())) < 2:
+            values.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     values.set_major_formatter(lambda x, _: f"{100 * x:.3g}%" if panel.percent else amount(round(x, 12)))
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, title=panel.title)
     if sum(bool(trace.label) for trace in panel.traces) > 1 or any(
@@ -83,17 +87,29 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.legend(fontsize=8.5)
 
 
+def _margin(panel: Panel) -> float:
+    """Inches to the left of a panel, for its labels. Matplotlib's own layout would double the time to draw."""
+    names = [str(name) for trace in panel.traces if trace.style == "intervals" for name in trace.x]
+    largest = max((abs(y) for trace in panel.traces for row in trace.y for y in row if math.isfinite(y)), default=0)
+    characters = max(map(len, names)) if names else 11 if largest > 5e5 and not panel.percent else 7
+    return 0.15 + 0.078 * characters + 0.2 * (len(panel.y_label.splitlines()))
+
+
 def draw(chart: Chart) -> Figure:
     columns = min(len(chart.panels), 2 if len(chart.panels) < 7 else 3)
     rows = -(-len(chart.panels) // columns)
     names = max((len(t.x) for panel in chart.panels for t in panel.traces if t.style == "intervals"), default=0)
-    height = max(3.3 if rows == 1 else 2.6, 0.22 * names + 1)
+    width, height = 9 / columns, max(3.3 if rows == 1 else 2.6, 0.22 * names + 1)
+    above = 0.32 if any(panel.title for panel in chart.panels) else 0.12
     with mpl.rc_context(_STYLE):
-        figure = _Figure(figsize=(9, rows * height), layout="constrained")
+        figure = _Figure(figsize=(9, rows * height))
         FigureCanvasAgg(figure)
         for k, panel in enumerate(chart.panels):
+            row, column = divmod(k, columns)
+            left = min(max(map(_margin, chart.panels[column::columns])), 0.6 * width)
+            box = (column * width + left, (rows - 1 - row) * height + 0.5, width - left - 0.2, height - 0.5 - above)
             first = figure.axes[0] if chart.same_scale and k else None
-            _draw_panel(figure.add_subplot(rows, columns, k + 1, sharey=first), panel)
+            _draw_panel(figure.add_axes(tuple(box / np.tile(figure.get_size_inches(), 2)), sharey=first), panel)
     return figure
 
 
@@ -101,5 +117,5 @@ def png(figure: Figure, dpi: int = 120) -> bytes:
     buffer = io.BytesIO()
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
     return buffer.getvalue()

@@ -137,6 +137,7 @@ class _Parcel:
 
 
 def _in_turn(function: Callable[..., Any], parcel: _Parcel) -> Any:
-    # PyTensor's graph building is not thread-safe, and a Dask worker may have several threads.
-    with _TURN:
+    # PyTensor's graph building is not thread-safe, and a Dask worker may have several threads. The setting keeps xarray
+    # from asking the cluster for a lock on a file that only this task writes.
+    with _TURN, require("dask", "dask").config.set(scheduler="synchronous"):
         return _guarded(function, *parcel.arguments)
