@@ -13,7 +13,7 @@ from bayes_epi.policy import comparison, narrative
 from bayes_epi.policy.decision import Decision
 from bayes_epi.policy.objective import Context, Objective
 from bayes_epi.policy.rewards import LockdownReward, Paths
-from bayes_epi.policy.rules import Policy
+from bayes_epi.policy.rules import Policy, Schedule
 from bayes_epi.policy.search import Outcomes, simulate
 from bayes_epi.progress import progress_bar
 
@@ -30,6 +30,15 @@ def _table(outcomes: Outcomes, objective: Objective, allowed: NDArray[np.bool_])
     columns["deaths_q05"], columns["deaths_q95"] = np.quantile(outcomes["deaths"], [0.05, 0.95], axis=1)
     columns["on_frontier"] = comparison.on_frontier(columns["deaths"], columns["restriction_days"])
     return pd.DataFrame(columns | {"feasible": allowed})
+
+
+def _merge(outcomes: Outcomes, policies: Sequence[Policy], ranking: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Options in the order of `ranking`. After the best, a schedule stands for the rules like it: it is plainer."""
+    plain = np.array([isinstance(policies[k], Schedule) for k in ranking])
+    plain[0] = True
+    leaders, merged = comparison.merge_alike(outcomes.path, np.r_[ranking[plain], ranking[~plain]])
+    order = np.argsort(np.argsort(ranking)[leaders])
+    return leaders[order], merged[order]
 
 
 def choose(
@@ -49,7 +58,7 @@ def choose(
         first = first or simulate(choosing, policies, objective.measure, done)
         excess = objective.excess(first)
         score = objective.risk(first["reward"]) if objective.reward else np.zeros(len(policies))
-        leaders, merged = comparison.merge_alike(first.path, np.lexsort((-score, excess)))
+        leaders, merged = _merge(first, policies, np.lexsort((-score, excess)))
         options = [policies[k] for k in leaders]
         second = simulate(reporting, options, objective.measure, lambda count: done(choosing.draws + count))
 
