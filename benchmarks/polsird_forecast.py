@@ -43,12 +43,11 @@ def on_hub_dates(ours: pd.DataFrame, revised: pd.DataFrame) -> None:
     def column(name: str) -> pd.DataFrame:
         return pd.DataFrame({date: table[name] for date, table in saturdays.items()}).reindex(ours.index)
 
-    shared = pd.concat(map(column, ["actual_deaths", *RIVALS.values()]), axis=1).dropna().index
+    shared = pd.concat(map(column, RIVALS.values()), axis=1).dropna().index
     print("9 and 16 May, on the states that all cover. The others forecast on 4 May, from counts not yet revised.")
-    for label, truth in (("revised counts", revised), ("counts of the time", column("actual_deaths"))):
-        score(f"polsird against {label}", ours.loc[shared, list(saturdays)], truth)
-        for name, model in RIVALS.items():
-            score(f"{name} against {label}", column(model).loc[shared], truth)
+    score("polsird", ours.loc[shared, list(saturdays)], revised)
+    for name, model in RIVALS.items():
+        score(name, column(model).loc[shared], revised)
 
 
 def day_by_day(ours: pd.DataFrame, revised: pd.DataFrame) -> None:
@@ -95,6 +94,8 @@ def main() -> None:
         inside = (low <= truth) & (truth <= high)
         print(f"  {level:.0%} intervals cover {inside.mean():.0%} of all, and {inside[:, -1].mean():.0%} on 20 May")
     print("  Largest errors on 20 May:", (ours - truth)[DATES[-1]].sort_values(key=abs).iloc[:-5:-1].to_dict())
+    ratios = ((ours - truth) / np.maximum(truth, 1)).mean(axis=1)
+    print("  Largest mean error ratios:", ratios.sort_values(key=abs).iloc[:-9:-1].round(2).to_dict())
     on_hub_dates(ours, revised)
     day_by_day(ours, revised)
 

@@ -3,7 +3,7 @@
     python benchmarks/polsird_recovery.py [OUTBREAKS]
 
 Each outbreak has six regions and three policies. Its parameters are drawn from the priors, except the initial share
-infected, and it has no data dumps. Every fit counts, converged or not.
+infected, and it has no data dumps. Every fit counts, converged or not. The tally is printed after each.
 """
 
 import sys
@@ -38,11 +38,12 @@ def main() -> None:
             low, high = run.idata.posterior[name].quantile([0.05, 0.95], ("chain", "draw")).values
             covered[name].append(np.mean((low <= value) & (value <= high)))
             widths[name].append(np.mean(high - low))
-        print(f"{seed}: {time.process_time():.0f} s. {run.diagnostics}", file=sys.stderr)
-    print(f"{converged} of {outbreaks} fits converged within two attempts; {time.process_time():.0f} CPU seconds")
-    for name, shares in covered.items():
-        error = np.std(shares) / np.sqrt(outbreaks)
-        print(f"{name:<15} covered {np.mean(shares):.1%} ± {error:.1%}, mean width {np.mean(widths[name]):.2f}")
+        print(f"{converged} of {seed + 1} fits converged within two attempts; {time.process_time():.0f} CPU seconds")
+        for name, shares in covered.items():
+            error = np.std(shares) / np.sqrt(len(shares))
+            print(
+                f"  {name:<15} {np.mean(shares):.1%} ± {error:.1%}, mean width {np.mean(widths[name]):.2f}", flush=True
+            )
 
 
 if __name__ == "__main__":

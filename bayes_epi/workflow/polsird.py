@@ -143,7 +143,14 @@ def _choose_plan(
         extra = ["The strictest level is to keep every policy now in force; each counts by the people under it."]
     options = [Plan(names, days, origin, named.get(days, "")) for days in dict.fromkeys(plans)]
     context = _context(family, halves[1], settings.days, extra)
-    return choose(world(halves[0], 0), world(halves[1], 1), options, objective, context, progress)
+    decision = choose(world(halves[0], 0), world(halves[1], 1), options, objective, context, progress)
+    if decision.policy is None:
+        return decision
+    remarks = decision.remarks
+    if choices[-2] and choices[-2] in decision.chosen.days:
+        remarks = [*remarks, "It lifts on the last date allowed, which may pay only because the horizon is near."]
+    headline = f"Recommended for the next {settings.days} days: {decision.policy}."
+    return decision.model_copy(update={"headline": headline, "remarks": remarks})
 
 
 def _compare(setting: Setting, draws: Draws, settings: ReopeningSettings, seed: int) -> pd.DataFrame:

@@ -65,7 +65,7 @@ def findings(setting: Setting, draws: Draws) -> list[str]:
         f"{estimate(draws['r_after'] @ people)} on {end}. It was then likely (a chance above 80%) to be under 1 in "
         f"{np.sum(growing < 0.2)} of the {len(people)} regions, and over 1 in {np.sum(growing > 0.8)}.",
         f"On that day {_percent(draws['reported_share'] @ people)} of infections were being reported. Counts show this "
-        "level only where immunity slowed the spread, so it leans on the prior.",
+        "level only through immunity, which is easily confused with other brakes on spread, so take it as rough.",
     ]
 
 
@@ -101,8 +101,9 @@ def _policies(setting: Setting, draws: Draws, priors: Priors) -> list[Exhibit]:
         "Known within a factor of": [f"{new:.1f} (prior {old:.1f})" for old, new in zip(before, after, strict=True)],
         "Identified": ["yes" if span < KNOWN_WITHIN else "no" for span in after],
     }
-    fatality = {"case_fatality": "Case fatality", "death_reporting": "Deaths reported", "reported_fatality": "Product"}
-    traces = [intervals("Prior", names, prior), intervals("Posterior", names, effects)]
+    joint_last = [*names[1:], TOGETHER]
+    both = {"Prior": prior, "Posterior": effects}
+    traces = [intervals(label, joint_last, np.roll(x, -1, axis=1)) for label, x in both.items()]
     return [
         Chart(
             name="policy_effects",
@@ -119,18 +120,26 @@ def _policies(setting: Setting, draws: Draws, priors: Priors) -> list[Exhibit]:
             columns=list(columns),
             rows=[list(row) for row in zip(*columns.values(), strict=True)],
         ),
-        Table(
-            title="Deaths per reported case",
-            caption="Counts show only the product of these two. How it splits comes from the priors; the correlation "
-            f"of their logs is {_correlation(draws['case_fatality'], draws['death_reporting'])}.",
-            columns=["Quantity", "Posterior (90% interval)", "Known within a factor of"],
-            rows=[[label, _percent(draws[name]), f"{_span(draws[name]):.2f}"] for name, label in fatality.items()],
-        ),
     ]
 
 
-def _correlation(a: NDArray[Any], b: NDArray[Any]) -> str:
-    return f"{np.corrcoef(np.log(a), np.log(b))[0, 1]:.2f}" if np.ptp(a) and np.ptp(b) else "undefined, as one is fixed"
+def _fatality(draws: Draws, priors: Priors) -> Table:
+    names, levels = ("case_fatality", "death_reporting"), np.random.default_rng(0).random((2, 4000))
+    prior = [priors[name].prior.quantile(own) for name, own in zip(names, levels, strict=True)]
+    posterior = [draws[name] for name in names]
+    rows = zip(
+        ("Cases who die", "Deaths reported", "Their product"),
+        [*prior, prior[0] * prior[1]],
+        [*posterior, draws["reported_fatality"]],
+        strict=True,
+    )
+    return Table(
+        title="Deaths per reported case",
+        caption="In a typical region at the end, with 90% intervals. Counts show only the product: the share of deaths "
+        "reported stays at its prior, and the share of cases who die follows from the two.",
+        columns=["Quantity", "Prior", "Posterior"],
+        rows=[[label, _percent(before), _percent(after)] for label, before, after in rows],
+    )
 
 
 def _regions(setting: Setting, draws: Draws) -> list[Exhibit]:
@@ -183,4 +192,5 @@ def _over_time(setting: Setting, draws: Draws) -> Chart:
 
 
 def exhibits(setting: Setting, draws: Draws, priors: Priors) -> list[Exhibit]:
-    return [*_policies(setting, draws, priors), _over_time(setting, draws), *_regions(setting, draws)]
+    policies, regions = _policies(setting, draws, priors), _regions(setting, draws)
+    return [*policies, _over_time(setting, draws), *regions, _fatality(draws, priors)]
