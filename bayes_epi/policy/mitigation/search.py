@@ -107,6 +107,8 @@ def _course(titles: Sequence[str], outcomes: Outcomes, settings: ControlSettings
         panels.append(
             Panel(title=title, y_label="Mitigation", traces=[band("", dates, mitigations[levels])], percent=True)
         )
+    if np.issubdtype(dates.dtype, np.integer):
+        panels = [panel.model_copy(update={"x_label": "Day"}) for panel in panels]
     caption = "Medians, with 50% and 90% bands. An epidemic that has ended is drawn at 1."
     return Chart(name="control", title="The epidemic under control", caption=caption, panels=panels)
 
