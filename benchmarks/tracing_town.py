@@ -45,24 +45,23 @@ def hits(runs: int) -> None:
         print(f"| {name} | {means} | {lead.mean():.3f} ± {stats.sem(lead):.3f} |", flush=True)
 
 
-def caps(runs: int) -> None:
+def caps(runs: int, name: str) -> None:
     print("Peak infectious with 2% isolated a day (Table 9); ratios marked * have p < 0.05 in a paired t-test")
     print("| Tracing | Tests a day | exposure+symptoms | ratio, algorithm-1 | ratio, likelihood-ratio |")
-    for name in ("active", "passive"):
-        for tests in (0.005, 0.01, 0.02, 0.04, 0.1):
-            peaks = np.zeros((3, runs))
-            for row, run in np.ndindex(peaks.shape):
-                method = ranker(METHODS[2 - row], PEOPLE, spread(LEVELS[name]))
-                outbreak = TownOutbreak(TOWN, run, LEVELS[name])
-                peaks[row, run] = control(outbreak, method, 120, Capacity(tests=tests), ASSUMED, run)[0].max()
-            ratios = [
-                f"{peaks[0].mean() / own.mean():.2f}{'*' * int(stats.ttest_rel(peaks[0], own).pvalue < 0.05)}"
-                for own in peaks[1:]
-            ]
-            print(f"| {name} | {tests:.1%} | {peaks[0].mean():.0f} | {' | '.join(ratios)} |", flush=True)
+    for tests in (0.005, 0.01, 0.02, 0.04, 0.1):
+        peaks = np.zeros((3, runs))
+        for row, run in np.ndindex(peaks.shape):
+            method = ranker(METHODS[2 - row], PEOPLE, spread(LEVELS[name]))
+            outbreak = TownOutbreak(TOWN, run, LEVELS[name])
+            peaks[row, run] = control(outbreak, method, 120, Capacity(tests=tests), ASSUMED, run)[0].max()
+        ratios = [
+            f"{peaks[0].mean() / own.mean():.2f}{'*' * int(stats.ttest_rel(peaks[0], own).pvalue < 0.05)}"
+            for own in peaks[1:]
+        ]
+        print(f"| {name} | {tests:.1%} | {peaks[0].mean():.0f} | {' | '.join(ratios)} |", flush=True)
 
 
-def speed(runs: int) -> None:
+def speed() -> None:
     people = 100_000
     rankers = {method: ranker(method, people) for method in METHODS[:2]}
     outbreak = TownOutbreak(Simulator(Town(people=people)), 0)
@@ -84,5 +83,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiment", choices=["hits", "caps", "speed"])
     parser.add_argument("--runs", type=int, default=30)
-    arguments = parser.parse_args()
-    {"hits": hits, "caps": caps, "speed": speed}[arguments.experiment](arguments.runs)
+    parser.add_argument("--tracing", choices=LEVELS, default="active", help="for caps")
+    given = parser.parse_args()
+    {"hits": lambda: hits(given.runs), "caps": lambda: caps(given.runs, given.tracing), "speed": speed}[
+        given.experiment
+    ]()
