@@ -126,7 +126,7 @@ class Reports:
             daily = daily + background
         if (contrasts := effects.get(f"{signal}_weekday")) is not None:
             weights = exp(product(_WEEKDAY_CONTRASTS, contrasts))
-            weekday = sparse.csr_array(np.eye(7)[pd.DatetimeIndex(dates).weekday])
+            weekday = sparse.csr_array(np.eye(7)[pd.DatetimeIndex(dates).day_of_week])
             daily = daily * product(7 * weekday, weights / weights.sum(axis=-1, keepdims=True))
         expected = product(sums, daily)
         if signal not in STOCKS:

@@ -67,7 +67,8 @@ class Job:
             return str(locate(name, self.base).resolve()) if local else name
 
         data = {key: anchor(getattr(self.study.data, key)) for key in ("source", "covariate_source")}
-        return self.study.changed(data=data, populations=anchor(self.study.populations))
+        options = {key: anchor(x) for key, x in self.study.options if isinstance(x, str) and Path(x).suffix}
+        return self.study.changed(data=data, options=options, populations=anchor(self.study.populations))
 
 
 def slug(text: str) -> str:
