@@ -119,7 +119,7 @@ class QueueFamily(Family):
     def _find_ridges(self, r: Any, rise: Any, reported: Any, first_share: Any, escaped: Any) -> dict[str, Any]:
         """What the counts fix: the growth of reports, deaths per case, and the epidemic's size in mid-window."""
         cases, past = np.nan_to_num(self._cases), len(self.stages.profile)
-        ahead = np.pad(cases / self.data.population, (0, self._lead), mode="mean", stat_length=7)
+        ahead = np.pad(cases, (0, self._lead), mode="mean", stat_length=7) / (self.data.population or 1)
         infected = pt.cumsum(ahead / reported) / escaped
         susceptible = pt.log(escaped) + pt.log1p(-0.9 * pt.tanh(infected / 0.9))
         unit, _ = renew(_NO_DEPLETION, rise, r * pt.exp(susceptible) / _NO_DEPLETION, self.stages.profile)

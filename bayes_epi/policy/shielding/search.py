@@ -94,7 +94,8 @@ def decide_shielding(family: Any, draws: Draws, settings: ShieldingSettings, see
     basis = [
         f"A day of restricting the high-risk group counts as {number(choosing.shielding_cost)} of a day of everybody."
     ]
-    remarks, exhibits = [], []
+    remarks: list[str] = []
+    exhibits: list[Exhibit] = []
     if objective.reward:
         basis.append(f"A patient's day in hospital costs {amount(settings.cost_per_hospital_day)}.")
         order = ranking(first, objective)
