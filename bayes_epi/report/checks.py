@@ -53,7 +53,7 @@ def predictive(family: Family, idata: xr.DataTree, forecast: Forecast | None, pr
 
 
 def prior_posterior(family: Family, draws: Draws) -> list[Chart]:
-    if not (scalars := family.priors.scalars(draws)):
+    if not (family.pymc.observed_RVs or family.pymc.potentials) or not (scalars := family.priors.scalars(draws)):
         return []
     traces = [
         intervals("Posterior", list(scalars), np.column_stack(list(scalars.values()))),

@@ -60,7 +60,7 @@ def saved_run(folder, converged=True):
         {"reproduction_number": (("chain", "draw", "date"), r), "severity": (("chain", "draw"), severity)}
     )
     folder.mkdir()
-    posterior.to_netcdf(folder / "posterior.nc", group="posterior", engine="h5netcdf")
+    posterior.to_netcdf(folder / "posterior.nc", group="posterior", engine="netcdf4")
     (folder / "summary.json").write_text(json.dumps({"diagnostics": {"converged": converged}}))
     return posterior
 

@@ -99,7 +99,7 @@ def test_slow_review_lets_a_new_outbreak_grow_and_the_run_reloads(run, tmp_path)
 
 def test_clusters_take_r0_and_fatality_from_this_fit(run, tmp_path):
     (tmp_path / "summary.json").write_text('{"diagnostics": {"converged": true}}')
-    run.idata.posterior.to_dataset().to_netcdf(tmp_path / "posterior.nc", group="posterior", engine="h5netcdf")
+    run.idata.posterior.to_dataset().to_netcdf(tmp_path / "posterior.nc", group="posterior", engine="netcdf4")
     borrowed = be.Clusters(from_run=str(tmp_path)).fit(seed=1).idata.posterior
     np.testing.assert_array_equal(*(x["basic_reproduction_number"] for x in (borrowed, run.idata.posterior)))
     assert (

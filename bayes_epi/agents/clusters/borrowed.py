@@ -17,7 +17,7 @@ def read_draws(folder: Path) -> pd.DataFrame:
     """`chain`, and the run's first variable of REPRODUCTION and of SEVERITY; a daily one on its first day."""
     try:
         converged = json.loads((folder / "summary.json").read_bytes())["diagnostics"]["converged"]
-        with xr.open_dataset(folder / "posterior.nc", group="posterior", engine="h5netcdf") as posterior:
+        with xr.open_dataset(folder / "posterior.nc", group="posterior", engine="netcdf4") as posterior:
             names = [name for group in (REPRODUCTION, SEVERITY) for name in [x for x in group if x in posterior][:1]]
             found = {name: posterior[name].isel(date=0, missing_dims="ignore").load() for name in names}
     except (OSError, ValueError, KeyError, TypeError) as error:
