@@ -18,7 +18,7 @@ from bayes_epi.families.base import flatten
 from bayes_epi.policy.learned import learn
 from bayes_epi.policy.levels import split_draws
 from bayes_epi.policy.objective import Context
-from bayes_epi.policy.stages import REFERENCE, StageSettings, compare, search
+from bayes_epi.workflow.town_decision import REFERENCE, StageSettings, compare, search
 
 SETTINGS = StageSettings(weights=StageReward())
 EPISODES = SETTINGS.draws // 2

@@ -42,7 +42,8 @@ def test_shared_code_knows_no_family(modules):
     shared = {
         path: tree for path, tree in modules.items() if path.parts[0] in ("report", "policy", "forecast", "inference")
     }
-    assert not [(path, to) for path, tree in shared.items() for to in imports(tree) if to[1:2] and to[1] in _BUILT_IN]
+    knowing = {path.parent for path, tree in shared.items() for to in imports(tree) if to[1:2] and to[1] in _BUILT_IN}
+    assert {folder.as_posix() for folder in knowing} == {"policy/learned"}  # its networks read the town's state
     compared = [
         (path, node.value)
         for path, tree in modules.items()

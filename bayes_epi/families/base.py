@@ -69,13 +69,11 @@ class Family(ABC):
 
     @classmethod
     def read_tables(cls, options: Any, folder: Path | None) -> dict[str, pd.DataFrame]:
-        """Side tables that the options name, relative to `folder`. They are saved with the run, and read only once."""
-        return {}
+        """Side tables that the options name, relative to `folder`. They are saved with the run, and read only once.
 
-    @classmethod
-    def tables_known(cls, tables: Mapping[str, pd.DataFrame], day: np.datetime64) -> Mapping[str, pd.DataFrame]:
-        """The side tables as known on `day`, for a backtest. A family whose forecast reads later rows must cut them."""
-        return tables
+        Rows dated after the data must not reach the fit or the forecast, as a backtest passes the tables whole.
+        """
+        return {}
 
     @abstractmethod
     def build(self) -> None:

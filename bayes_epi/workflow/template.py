@@ -25,10 +25,11 @@ def _entry(key: str, value: Any) -> str:
 def _section(name: str, settings: pydantic.BaseModel) -> Iterator[str]:
     yield f"\n[{name}]"
     values = settings.model_dump(mode="json", exclude_none=True)
-    given = settings.model_dump(mode="json", exclude_defaults=True)
+    given = settings.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
     fields = type(settings).model_fields
     for key in sorted(fields, key=lambda key: key not in given):
-        line = _entry(key, values[key]) if key in values else f"{key} ="
+        value = given.get(key, values.get(key))
+        line = f"{key} =" if value is None or (key not in given and len(_inline(value)) > 100) else _entry(key, value)
         remark = f"  # {fields[key].description}" if fields[key].description else ""
         yield ("" if key in given else "# ") + line + remark
 

@@ -17,12 +17,12 @@ from bayes_epi.inference import groups
 from bayes_epi.inference.diagnostics import Diagnostics
 from bayes_epi.inference.fit import FitSettings, fit
 from bayes_epi.policy import learned
-from bayes_epi.policy.stages import StageSettings, decide_stages
 from bayes_epi.progress import progress_bar
 from bayes_epi.seeds import resolve_seed, stream
 from bayes_epi.workflow.catalog import Kind
 from bayes_epi.workflow.model import Model
 from bayes_epi.workflow.run import Run
+from bayes_epi.workflow.town_decision import StageSettings, decide_stages
 
 
 def calibrate(

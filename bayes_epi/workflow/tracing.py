@@ -23,7 +23,6 @@ from bayes_epi.errors import InputError
 from bayes_epi.inference import groups
 from bayes_epi.inference.diagnostics import Diagnostics, diagnose
 from bayes_epi.inference.fit import FitSettings
-from bayes_epi.policy.isolation import IsolationSettings, decide_isolation
 from bayes_epi.priors import PriorLike
 from bayes_epi.progress import progress_bar, say
 from bayes_epi.seeds import stream
@@ -31,6 +30,7 @@ from bayes_epi.workflow.catalog import Kind
 from bayes_epi.workflow.model import Model
 from bayes_epi.workflow.run import Run
 from bayes_epi.workflow.study import make_study
+from bayes_epi.workflow.tracing_decision import IsolationSettings, decide_isolation
 
 SWEEPS_A_DRAW = 10
 

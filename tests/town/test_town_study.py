@@ -10,7 +10,7 @@ from bayes_epi.agents.town import BENCHMARKS, STAGES, Simulator, StageReward, To
 from bayes_epi.agents.town.schedules import StageThreshold
 from bayes_epi.agents.town.world import TownWorld
 from bayes_epi.policy.search import simulate
-from bayes_epi.policy.stages import Named, StageSettings
+from bayes_epi.workflow.town_decision import Named, StageSettings
 
 SMALL = {"people": 300}
 TRUTH = {"spread_rate": 0.025, "distancing": 0.6}

@@ -36,6 +36,7 @@ def initial_state(p: Mapping[str, Any], first: Mapping[str, Any], known: Mapping
     """Compartments in the proportions of steady exponential growth at the first day's rates.
 
     `first` holds the first day's inputs; `known` the population, the cases before the data and the lead in days.
+    A `scale` in it replaces the share detected in turning `initial_detections` into infections.
     """
     onset, resolve = p["latent_to_mild"], p["mild_to_resolved"]
     growth = (pt.sqrt((onset - resolve) ** 2 + 4 * first["transmission"] * onset * resolve) - onset - resolve) / 2
@@ -46,7 +47,12 @@ def initial_state(p: Mapping[str, Any], first: Mapping[str, Any], known: Mapping
         ratio = 1 + growth / exit_probability
         return 2 * inflow / exit_probability / (ratio + pt.sqrt(ratio**2 + 0.2))
 
-    latent = p["initial_detections"] / share * pt.exp(-pt.log1p(growth) * known["lead"]) / (onset + growth)
+    latent = (
+        p["initial_detections"]
+        / known.get("scale", share)
+        * pt.exp(-pt.log1p(growth) * known["lead"])
+        / (onset + growth)
+    )
     mild = onset * latent / (resolve + growth)
     mild_hidden = onset * latent / (resolve + growth + (1 - resolve) * first["mild_testing"])
     severe = stock(resolve * first["severity"] * mild, severe_exit(p)) * p["initial_severe_ratio"]

@@ -35,14 +35,17 @@ def ridges(
         "in_hospital": found / severe_exit(p),
         "deaths": found * p["severe_to_dead"] / severe_exit(p),
     }
-    shears = {}
+    shears, daily = {}, np.exp(rough_log_infections(reports, typical))
     if signals := [name for name in ("admissions", "in_hospital", "deaths") if name in reports.series]:
-        shears["severity"] = pt.log(yields[signals[0]] / share)
-    if "cases" in reports.series or "active" in reports.series:
-        detected = np.exp(rough_log_infections(reports, typical)) * per_infection(typical)["cases"]
-        knots = knot_days(len(reports.dates), 7, reports.lead)[1:] - reports.lead
-        so_far = np.interp(knots + 4, np.arange(len(detected)), np.cumsum(detected) - detected[:7].sum())
-        susceptible = known["population"] - already_immune(p, share, known)
-        infected = pt.tanh(np.maximum(so_far, 0) / share / susceptible / 0.9) * 0.9
-        shears["transmission_knots"] = pt.log1p(-infected) / stretch
+        shears["severity"] = pt.log(yields[signals[0]] / known.get("scale", share))
+    # The more infections lie behind the counts, the fewer are left susceptible, and the higher R must be to match them.
+    if "scale" in known:
+        counts, seen = daily * per_infection(typical)[signals[0]], yields[signals[0]] * inputs["severity"].mean()
+    else:
+        counts, seen = daily * per_infection(typical)["cases"], share
+    knots = knot_days(len(reports.dates), 7, reports.lead)[1:] - reports.lead
+    so_far = np.interp(knots + 4, np.arange(len(counts)), np.cumsum(counts) - counts[:7].sum())
+    susceptible = known["population"] - already_immune(p, share, known)
+    infected = pt.tanh(np.maximum(so_far, 0) / seen / susceptible / 0.9) * 0.9
+    shears["transmission_knots"] = pt.log1p(-infected) / stretch
     return shears

@@ -47,7 +47,7 @@ class Plan(Settings):
 def _forecast_once(
     family_type: type[Family], study: Study, datasets: Sequence[Dataset], tables: Any, reference: Any, horizon: int
 ) -> tuple[Member, dict[str, Any]]:
-    family = family_type(datasets, study.options, study.priors, family_type.tables_known(tables, reference))
+    family = family_type(datasets, study.options, study.priors, tables)
     rng = stream(study.seed or 0, "backtest", reference, *(dataset.region for dataset in datasets))
     idata, diagnostics = fit(family, study.fit, int(rng.integers(2**63)), progress=False, checks=False)
     draws = flatten(idata.posterior)
