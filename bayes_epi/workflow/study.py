@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -95,7 +96,12 @@ def make_study(values: Mapping[str, Any], where: str = "") -> Study:
 
 
 def read_study(path: Path) -> Study:
-    text = decode_text(path.read_bytes())
+    content = path.read_bytes()
+    try:  # TOML is UTF-8, and a study has too little text to guess a code page from.
+        text = decode_text(content) if content.startswith((BOM_UTF16_LE, BOM_UTF16_BE)) else content.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        row = content[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {row}, is not UTF-8 text. Save the file as UTF-8.") from None
     text = re.sub(r"\r+\n?", "\n", text)
     try:
         values = tomllib.loads(text)

@@ -111,6 +111,16 @@ def test_a_study_files_errors_come_together(tmp_path, capsys):
     )
 
 
+def test_a_study_files_encoding_is_never_guessed(tmp_path):
+    path, text = tmp_path / "study.toml", 'title = "Вспышка"\r\n[data]\r\nsource = "simulated-outbreak"\r\n'
+    for encoding in "utf-8-sig", "utf-16":
+        path.write_bytes(text.encode(encoding))
+        assert be.open_study(path)._study.title == "Вспышка"
+    path.write_bytes(text.encode("cp1251"))
+    with pytest.raises(be.InputError, match="line 1, is not UTF-8"):
+        be.open_study(path)
+
+
 def test_init_writes_a_study_that_opens_from_anywhere_with_every_comment_removed(table, tmp_path, monkeypatch):
     path = tmp_path / "study.toml"
     arguments = ["init", str(table), "--population", "2000000", "--incident", "--beds", "900", "--out", str(path)]
