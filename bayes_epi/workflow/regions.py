@@ -47,7 +47,7 @@ def _run_region(family: type[Family], study: Study, dataset: Dataset, tables: An
                 finish(run, folder, progress=False)
         except Exception as error:  # the fit is kept, whatever went wrong after it
             fault = f"The fit was saved, but a later step failed: {error}"
-        member = run.last_forecast and as_member(run.last_forecast, run._family.traits(run._draws))
+        member = as_member(run.last_forecast, run._family.traits(run._draws)) if run.last_forecast else None
         return _Parcel({path.name: path.read_bytes() for path in folder.iterdir()}, member, fault)
 
 

@@ -113,7 +113,8 @@ def _on_dask(function: Callable[..., Any], tasks: Iterator[Task], address: str) 
             client.wait_for_workers(1, timeout=120)
         except TimeoutError:
             raise InputError(f"The scheduler has no workers. Start one with: dask worker {address}") from None
-        keys, finished = {}, distributed.as_completed(loop=client.loop)
+        keys: dict[Any, Any] = {}
+        finished = distributed.as_completed(loop=client.loop)
         while True:
             for key, arguments in itertools.islice(tasks, max(0, 2 * sum(client.nthreads().values()) + 2 - len(keys))):
                 future = client.submit(_in_turn, function, _Parcel(arguments), pure=False)

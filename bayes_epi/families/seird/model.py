@@ -65,7 +65,11 @@ class Seird(Family):
         else:
             p["case_to_closed"] = self.typical["case_to_closed"]
         inputs = {"transmission": self._transmission(p), **self._testing(), "severity": self._log_odds("severity")}
-        known = {"population": self.data.population, "earlier_cases": self.data.before.get("cases", 0), "lead": lead}
+        known: dict[str, Any] = {
+            "population": self.data.population,
+            "earlier_cases": self.data.before.get("cases", 0),
+            "lead": lead,
+        }
         if not {"cases", "active"} & set(reports.series):  # then testing should not set the size of the epidemic
             known["scale"] = per_infection(self.typical)["cases"]
         known = {name: pm.Data(name, np.array(value, dtype=float)) for name, value in known.items()}

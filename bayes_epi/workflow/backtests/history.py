@@ -29,7 +29,7 @@ class History:
     def _as_known(self, region: str, reference: np.datetime64, start: np.datetime64 | None) -> Dataset:
         """From the first version, within the week, that reaches the reference date; failing that, the last before."""
         versions = self.vintages.as_of
-        later = versions[(versions >= reference) & (versions < reference + WEEK)] if self.vintages.versioned else []
+        later = versions[(versions >= reference) & (versions < reference + WEEK) & self.vintages.versioned]
         for as_of in later:
             try:
                 dataset = self.vintages.known(region, as_of, start, reference)
