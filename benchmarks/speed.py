@@ -43,7 +43,7 @@ def through_scan() -> pm.Model:
     def integrate(dynamics: Any, values: dict[str, Any]) -> dict[str, Any]:
         groups = (dynamics.states, dynamics.parameters, dynamics.inputs)
         path = scan_path(dynamics, *([pt.as_tensor(values[name]).astype(float) for name in names] for names in groups))
-        return dict(zip(dynamics.series, path, strict=False))
+        return {name: path[k] for k, name in enumerate(dynamics.series)}
 
     def product(_: Any, values: Any, data: Any, indices: Any, starts: Any, __: Any, ___: Any, columns: Any) -> Any:
         shape = (len(starts.data) - 1, len(columns.data) - 1)

@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from bayes_epi.engine.binomial import binomial
+from bayes_epi.engine.binomial import binomials
 from bayes_epi.engine.dynamics import Dynamics
 from bayes_epi.engine.jit import compile_source
-from bayes_epi.engine.source import stochastic_source
+from bayes_epi.engine.source import LANES, stochastic_source
+from bayes_epi.engine.tape.machine import shift, view
 from bayes_epi.threads import thread_count
 
 _PATH_DAYS_PER_TASK = 50_000
 
 
 @cache
-def _compiled(dynamics: Dynamics) -> tuple[Callable[..., None], int]:
+def _compiled(dynamics: Dynamics) -> tuple[Callable[..., Any], int]:
     source, flows = stochastic_source(dynamics)
-    return compile_source(source, "advance", inspect.getfile(binomial.py_func), binomial=binomial), flows
+    helpers = {"binomials": binomials, "shift": shift, "view": view}
+    return compile_source(source, "advance", inspect.getfile(binomials.py_func), **helpers), flows
 
 
 class Simulator:
@@ -70,7 +72,7 @@ class Simulator:
         wanted = np.array([self.dynamics.series.index(name) for name in record], dtype=np.int64)
         out = np.empty((len(wanted), paths, days))
         arguments = (state, draw, action, self.parameters, self.inputs, self.normal, self.uniform, first, wanted, out)
-        size = max(1, _PATH_DAYS_PER_TASK // max(days, 1))
+        size = LANES * max(1, _PATH_DAYS_PER_TASK // max(days, 1) // LANES)
         with ThreadPoolExecutor(thread_count()) as pool:
             list(pool.map(lambda at: self._kernel(*arguments, at, min(at + size, paths)), range(0, paths, size)))
         return state, dict(zip(record, out, strict=True))

@@ -1,6 +1,7 @@
 """Trace a daily step and write it out as three plain loops for Numba: forward, reverse and stochastic."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -27,6 +28,8 @@ _TEMPLATES = {
     "Identity": "{0}",
     "Cast": "1.0 * {0}",
 }
+LANES = 64
+_VARIABLE = re.compile(r"\b[spiv]\d+\b")
 
 
 class _Writer:
@@ -126,30 +129,76 @@ def reverse_loop(dynamics: Dynamics) -> str:
 """
 
 
+def _across_lanes(lines: Sequence[str], rows: dict[str, int]) -> Iterator[str]:
+    """Each assignment as a loop over the lanes of its variable, which is a row of the workspace `w`."""
+    truths = set()
+
+    def cell(match: re.Match[str]) -> str:
+        value = f"w[{rows[match[0]]} + k]"
+        return f"({value} != 0.0)" if match[0] in truths else value
+
+    for line in lines:
+        name, _, expression = line.partition(" = ")
+        if drawn := re.fullmatch(r"binomial\((\w+), (\w+), (\d+)\)", expression):
+            people, chance, out = (f"shift(w, {rows[each]})" for each in (drawn[1], drawn[2], name))
+            yield f"binomials(used, {people}, {chance}, normals, uniforms, noise, {drawn[3]}, {out})"
+        else:
+            yield f"for k in range(used): w[{rows[name]} + k] = {_VARIABLE.sub(cell, expression)}"
+            if re.search(r"[<>=&|]", expression):
+                truths.add(name)
+
+
 def stochastic_source(dynamics: Dynamics) -> tuple[str, int]:
-    """The loop behind `Simulator.advance`, and the number of random flows in a day."""
+    """The loop behind `Simulator.advance`, and the number of random flows in a day.
+
+    Paths go through a day LANES at a time, one operation after another, so that the processor can vectorise each.
+    """
     symbols = _symbols(dynamics)
     writer = _Writer(symbols)
     flows: list[Variable] = []
 
+    def row(value: Any) -> str:
+        name = writer.name(value)
+        return name if _VARIABLE.fullmatch(name) else writer.assign(name)
+
     def flow(people: Any, probability: Any) -> Variable:
-        noise = f"normal[d, t, {len(flows)}], uniform[d, t, {len(flows)}]"
+        call = f"binomial({row(people)}, {row(probability)}, {len(flows)})"
         flows.append(pt.dscalar())
-        writer.names[flows[-1]] = writer.assign(f"binomial({writer.name(people)}, {writer.name(probability)}, {noise})")
+        writer.names[flows[-1]] = writer.assign(call)
         return flows[-1]
 
     results = [writer.assign(f"1.0 * {writer.name(value)}") for value in dynamics.apply(list(symbols), flow)]
+    names = [*symbols.values(), *(line.partition(" = ")[0] for line in writer.lines)]
+    rows = {name: LANES * k for k, name in enumerate(names)}
+    states, parameters, inputs = len(dynamics.states), len(dynamics.parameters), len(dynamics.inputs)
     source = f"""
 def advance(state, draw, action, parameters, inputs, normal, uniform, first, record, out, begin, end):
-    today = np.empty({len(results)})
-    for u in range(begin, end):
-        d, a = draw[u], action[u]
-{_indent(2, _each("s{k} = state[u, {k}]", dynamics.states), _each("p{k} = parameters[d, a, {k}]", dynamics.parameters))}
-        for t in range(first, first + out.shape[2]):
-{_indent(3, _each("i{k} = inputs[d, t, {k}]", dynamics.inputs), writer.lines)}
-{_indent(3, _each("today[{k}] = {value}", results), _carry(results, len(dynamics.states)))}
+    memory, places = np.empty({LANES * len(rows)}), np.empty({LANES}, np.int64)
+    w, noise = view(memory.ctypes.data, np.float64), view(places.ctypes.data, np.int64)
+    normals, uniforms = view(normal.ctypes.data, np.float64), view(uniform.ctypes.data, np.float64)
+    daily, results = view(inputs.ctypes.data, np.float64), np.array({[rows[name] for name in results]})
+    for block in range(begin, end, {LANES}):
+        used = min({LANES}, end - block)
+        for k in range(used):
+            u = block + k
+            for j in range({states}):
+                w[{LANES} * j + k] = state[u, j]
+            for j in range({parameters}):
+                w[{LANES} * ({states} + j) + k] = parameters[draw[u], action[u], j]
+        for t in range(out.shape[2]):
+            for k in range(used):
+                day = draw[block + k] * inputs.shape[1] + first + t
+                places[k] = day * {len(flows)}
+                for j in range({inputs}):
+                    w[{LANES} * ({states + parameters} + j) + k] = daily[day * {inputs} + j]
+{_indent(3, _across_lanes([*writer.lines, *_each("s{k} = {value}", results[:states])], rows))}
             for r in range(len(record)):
-                out[r, u, t - first] = today[record[r]]
-{_indent(2, _each("state[u, {k}] = s{k}", dynamics.states))}
+                for k in range(used):
+                    out[r, block + k, t] = w[results[record[r]] + k]
+        for k in range(used):
+            for j in range({states}):
+                state[block + k, j] = memory[{LANES} * j + k]
+    # Read through the arrays, which keeps them alive until here.
+    return memory[0] + places[0]
 """
     return source, len(flows)
