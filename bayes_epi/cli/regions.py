@@ -10,7 +10,7 @@ from bayes_epi.workflow.job import Job
 def run_regions(job: Job, out: Path | None, overwrite: bool, workers: WorkerOptions, whole: bool) -> int:
     folder = out or default_folder(job.name, overwrite, lambda path: batch.holds(path, job.anchored(), regions.PLAN))
     table = regions.run_regions(job, folder, overwrite, workers.workers, workers.scheduler, whole)
-    for row in table.fillna("").to_dict("records"):
+    for row in table.astype(object).fillna("").to_dict("records"):
         print(f"{row['region']}: {row['status']}. {row['detail'] or row.get('headline', '')}".strip())
     print(f"\nReport: {folder / 'report.html'}")
     return 2 if (table["status"] == "failed").all() else 0 if (table["status"] == "converged").all() else 3

@@ -85,7 +85,7 @@ def _row(region: str, folder: Path, fault: str) -> dict[str, Any]:
 
 def _report(study: Study, table: pd.DataFrame, simulated: bool) -> str:
     good = int((table["status"] == "converged").sum())
-    shown = table.reindex(columns=["region", "status", "headline", "detail", "folder"]).fillna("")
+    shown = table.reindex(columns=["region", "status", "headline", "detail", "folder"]).astype(object).fillna("")
     columns = ["Region", "Fit", "Decision", "Faults", "Folder"]
     listing = Table(
         title="Results", caption="Each folder has its own report.", columns=columns, rows=shown.values.tolist()
