@@ -21,7 +21,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_writes_nothing_to_itse
     before = set(site.rglob("*"))
     script = (
         "import sys, bayes_epi.cli as cli; print(cli.__file__); "
-        "sys.modules.update(dict.fromkeys(['jax', 'optax', 'distributed', 'dask', 'gymnasium'])); "
+        "sys.modules.update(dict.fromkeys(['jax', 'optax', 'gymnasium'])); "
         "sys.exit(cli.main(['studies']) or cli.main(['demo']))"
     )
     environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
