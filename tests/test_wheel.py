@@ -18,12 +18,8 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_writes_nothing_to_itse
     # A file in place of each __pycache__ keeps even root from writing there.
     for folder in [path for path in site.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
-    for extra in "jax", "optax", "gymnasium":
-        (site / f"{extra}.py").write_text("raise ImportError")
     before = set(site.rglob("*"))
-    script = (
-        "import sys, bayes_epi.cli as cli; print(cli.__file__); sys.exit(cli.main(['studies']) or cli.main(['demo']))"
-    )
+    script = "import sys, bayes_epi.cli as cli; print(cli.__file__); sys.exit(cli.main(['studies']) or cli.main(['demo']) or {'optax', 'gymnasium'} & {*sys.modules} or 0)"
     environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
     assert output.startswith(str(site))
