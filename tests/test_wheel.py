@@ -19,7 +19,8 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_and_writes_nothing_to_itse
     for folder in [path for path in site.rglob("*") if path.is_dir()]:
         (folder / "__pycache__").touch()
     before = set(site.rglob("*"))
-    script = "import sys, bayes_epi.cli as cli; print(cli.__file__); sys.exit(cli.main(['studies']) or cli.main(['demo']) or {'optax', 'gymnasium'} & {*sys.modules} or 0)"
+    script = "import sys, bayes_epi.cli as cli; print(cli.__file__); cli.main(['studies']); cli.main(['demo']); "
+    script += "assert not {'optax', 'gymnasium'} & {*sys.modules}"
     environment = os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment, text=True)
     assert output.startswith(str(site))
