@@ -80,6 +80,7 @@ def test_a_backtest_resumes_and_lists_a_fit_that_fails(sir, tmp_path, monkeypatc
     ("arguments", "message"),
     [
         ([], "Give a study or a table"),
+        (["clusters"], "makes no forecasts"),
         (["demo", "--every", "0"], "every"),
         (["demo", "--start", "2031-01-01"], "Saturdays within the data"),
         (["--vintages", "deaths.csv"], "SIGNAL=FILE"),

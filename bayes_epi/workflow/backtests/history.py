@@ -80,6 +80,10 @@ class History:
 def open_history(job: Job, table: Any = None, vintages: Mapping[str, Any] | None = None) -> History:
     """From `vintages`, a `table` in memory, or else the study's own source."""
     study = job.study
+    if not study.kind.family.forecasts:
+        raise InputError(f"The {study.model} model makes no forecasts, so it cannot be backtested.")
+    if study.data.source is None and table is None and not vintages:
+        raise InputError("The study names no table to backtest: give source in its [data] section, or vintages.")
     reading = Job(study.changed(data={"source": study.data.source or "DataFrame"}), job.name, job.base).reading()
     source, first = reading.pop("source"), reading.pop("start", None)
     reading.pop("end", None)

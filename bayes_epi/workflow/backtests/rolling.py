@@ -79,8 +79,6 @@ class Rolling:
         self, out: Path | None, overwrite: bool, workers: int | None, scheduler: str | None, progress: bool
     ) -> Backtest:
         family = self.job.study.kind.family
-        if not family.forecasts:
-            raise InputError(f"The {family.name} model makes no forecasts, so it cannot be backtested.")
         dates, regions = self.dates, self.history.vintages.regions
         keys = [(date, group) for date in dates for group in ([regions] if family.joint else [(r,) for r in regions])]
         with tempfile.TemporaryDirectory() as scratch:
