@@ -35,7 +35,7 @@ def lines(header, row):
 @pytest.mark.parametrize(
     ("content", "options"),
     [
-        (gzip.compress(PLAIN.encode()), {}),
+        (gzip.compress(PLAIN.encode(), mtime=0), {}),
         (PLAIN.replace(",", "\t").encode("utf-16"), {}),
         ("Weekly bulletin\nIssued,2021-04-01\n\n" + PLAIN + "Total,4330\nSource: ministry\n", {}),
         (lines("Meldedatum;Bundesland;Neuinfektionen", "{d}.03.2021;Thüringen;{n}").encode("cp1252"), {}),
@@ -70,7 +70,7 @@ def test_layouts_give_the_same_counts(write, content, options):
     [
         ("", {}, "is empty"),
         ("date,cases\n", {}, "no rows"),
-        (gzip.compress(PLAIN.encode())[:-12], {}, "cut off"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], {}, "cut off"),
         (b"PK\x03\x04 not a workbook", {}, "damaged"),
         (PLAIN.replace("950", "9five"), {}, "column 'cases', row 3: '9five' is not a number"),
         (PLAIN.replace("1310", "1,310"), {}, "row 4 has 3 cells"),
