@@ -29,6 +29,11 @@ COLUMNS = (
 _TARGETS = {"cases": "inc case", "deaths": "inc death", "admissions": "inc hosp", "recovered": "inc recovered"}
 
 
+def quantiles_of(draws: NDArray[Any]) -> NDArray[Any]:
+    """[target, level] from draws[draw, target]: the quantiles that are both published and scored."""
+    return np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T
+
+
 def target_name(signal: str, every: int) -> str:
     return f"{'wk' if every == 7 else 'day'} {_TARGETS.get(signal, signal.replace('_', ' '))}"
 
@@ -82,7 +87,7 @@ class Forecast:
             if rest.any():
                 raise InputError(f"{reference} is not a whole number of weeks from the forecast for {target.dates[0]}.")
             if samples is None:
-                ids, values = np.array(QUANTILES), np.quantile(target.draws, QUANTILES, axis=0, method="inverted_cdf")
+                ids, values = np.array(QUANTILES), quantiles_of(target.draws).T
             elif 1 <= samples <= len(target.draws):
                 ids, values = np.arange(1, samples + 1), target.draws[np.arange(samples) * len(target.draws) // samples]
             else:

@@ -7,14 +7,9 @@ import pandas as pd
 import scoringrules
 from numpy.typing import NDArray
 
-from bayes_epi.forecast.predict import QUANTILES
+from bayes_epi.forecast.predict import QUANTILES, quantiles_of
 
 _LEVELS = np.array(QUANTILES)
-
-
-def quantiles_of(draws: NDArray[Any]) -> NDArray[np.float64]:
-    """[target, level] from draws[draw, target]."""
-    return np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.astype(float)
 
 
 def weighted_interval_score(observed: NDArray[Any], quantiles: NDArray[Any]) -> NDArray[np.float64]:
@@ -24,7 +19,7 @@ def weighted_interval_score(observed: NDArray[Any], quantiles: NDArray[Any]) -> 
 
 def score(observed: NDArray[Any], draws: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """For each target, from draws[draw, target]. `bias` runs from -1 (every draw too low) to 1 (all too high)."""
-    at = dict(zip(QUANTILES, (quantiles := quantiles_of(draws)).T, strict=True))
+    at = dict(zip(QUANTILES, (quantiles := quantiles_of(draws).astype(float)).T, strict=True))
     return {
         "median": at[0.5],
         "lower_95": at[0.025],

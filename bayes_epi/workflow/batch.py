@@ -13,6 +13,7 @@ from bayes_epi.files import write_bytes, write_text
 from bayes_epi.forecast.pooling import Member
 from bayes_epi.forecast.predict import Forecast, Target
 from bayes_epi.inference import archive
+from bayes_epi.inference.diagnostics import Diagnostics
 from bayes_epi.seeds import resolve_seed
 from bayes_epi.workflow.study import Study, read_study
 from bayes_epi.workflow.workers import Workers
@@ -62,6 +63,14 @@ def staffed(study: Study, count: int | None, scheduler: str | None) -> tuple[Stu
     """Workers for the study, and the study with a limit on each fit's time."""
     limit = study.fit.time_limit or Workers.time_limit
     return study.changed(fit={"time_limit": limit}), Workers(count, scheduler, limit)
+
+
+def verdict(diagnostics: Diagnostics) -> dict[str, Any]:
+    """A fit's entry in a table of many."""
+    return {
+        "status": "converged" if diagnostics.converged else "not converged",
+        "detail": "; ".join(diagnostics.faults),
+    }
 
 
 def write_member(path: Path, member: Member, record: dict[str, Any]) -> None:

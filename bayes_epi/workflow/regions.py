@@ -76,8 +76,7 @@ def _row(region: str, folder: Path, fault: str) -> dict[str, Any]:
     diagnostics, decision = Diagnostics.from_dict(summary["diagnostics"]), summary["decision"] or {}
     return {
         "region": region,
-        "status": "converged" if diagnostics.converged else "not converged",
-        "detail": "; ".join(diagnostics.faults),
+        **batch.verdict(diagnostics),
         "folder": folder.name,
         **{name: decision.get(name) for name in ("headline", "policy", "expected_reward", "mcse", "prob_best")},
     }

@@ -17,7 +17,7 @@ from bayes_epi.errors import InputError
 from bayes_epi.families.base import Family, flatten
 from bayes_epi.forecast import scoring
 from bayes_epi.forecast.pooling import FEWEST_REGIONS, Member, as_member, pool
-from bayes_epi.forecast.predict import Forecast, predict, target_name
+from bayes_epi.forecast.predict import Forecast, predict, quantiles_of, target_name
 from bayes_epi.inference.fit import FitSettings, fit
 from bayes_epi.progress import progress_bar, say
 from bayes_epi.seeds import stream
@@ -30,6 +30,8 @@ from bayes_epi.workflow.study import Study
 from bayes_epi.workflow.workers import Failure, Task
 
 Key = tuple[np.datetime64, tuple[str, ...]]
+Outcomes = dict[str, tuple[str, pd.DataFrame]]
+"""By the name that a region was asked for: its name in the data, and its weekly reports."""
 _SCORES = ["reference_date", "location", "target", "horizon", "target_end_date", "converged", "observed", "median"]
 _SCORES += ["lower_95", "upper_95", "wis", "crps", "coverage_50", "coverage_95", "bias", "baseline_wis"]
 
@@ -52,12 +54,8 @@ def _forecast_once(
     idata, diagnostics = fit(family, study.fit, int(rng.integers(2**63)), progress=False, checks=False)
     draws = flatten(idata.posterior)
     member = as_member(predict(family, draws, 7 * horizon, rng, weekly=True, after=reference), family.traits(draws))
-    record = {
-        "status": "converged" if diagnostics.converged else "not converged",
-        "detail": "; ".join(diagnostics.faults),
-    }
     figures = ("max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
-    return member, record | {name: getattr(diagnostics, name) for name in figures}
+    return member, batch.verdict(diagnostics) | {name: getattr(diagnostics, name) for name in figures}
 
 
 @dataclass(frozen=True)
@@ -143,7 +141,7 @@ class Rolling:
     def _collect(self, study: Study, dates: Sequence[np.datetime64], found: Mapping[Key, Path | Failure]) -> Backtest:
         """Pool, tabulate and score, one reference date at a time."""
         tables, scores, fits, pooled = [], [], [], False
-        outcomes: dict[str, pd.DataFrame] = {}
+        outcomes: Outcomes = {}
         for date in dates:
             members, converged = [], []
             for (reference, regions), result in found.items():
@@ -167,20 +165,21 @@ class Rolling:
         return Backtest(pd.concat(tables, ignore_index=True), scored[_SCORES], pd.DataFrame(fits), remarks)
 
     def _score(
-        self, forecast: Forecast, regions: Sequence[str], outcomes: dict[str, pd.DataFrame], study: Study
+        self, forecast: Forecast, regions: Sequence[str], outcomes: Outcomes, study: Study
     ) -> Iterator[pd.DataFrame]:
         reference = forecast.reference_date
         for region in regions:
             if region not in outcomes:
                 latest = self.history.latest(region)
-                outcomes[region] = weekly_reports(latest, reference).rename_axis(columns=latest.region)
+                outcomes[region] = (latest.region, weekly_reports(latest, reference))
+            name, weekly = outcomes[region]
             past = self.history.past(region, reference)
             for target in forecast.targets:
-                if target.region != outcomes[region].columns.name or target.signal not in outcomes[region]:
+                if target.region != name or target.signal not in weekly:
                     continue
-                observed = outcomes[region][target.signal].reindex(target.dates).to_numpy(float)
+                observed = weekly[target.signal].reindex(target.dates).to_numpy(float)
                 rng = stream(study.seed or 0, "baseline", reference, region, target.signal)
-                naive = scoring.quantiles_of(scoring.baseline(past[target.signal], target.dates, rng))
+                naive = quantiles_of(scoring.baseline(past[target.signal], target.dates, rng))
                 labels = {
                     "reference_date": str(reference),
                     "location": target.region or "all",
