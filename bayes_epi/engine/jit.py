@@ -12,6 +12,8 @@ from pytensor.link.numba.cache import compile_numba_function_src
 
 # No reassociation, and NaN and infinity keep their meaning: a bad proposal must show up as one.
 OPTIONS: dict[str, Any] = {"fastmath": {"arcp", "contract", "nsz"}, "error_model": "numpy"}
+REORDERING = OPTIONS | {"fastmath": OPTIONS["fastmath"] | {"reassoc"}}
+"""For a plain sum, whose terms may then be added several at a time."""
 
 
 def digest(*parts: object) -> str:

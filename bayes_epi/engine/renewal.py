@@ -14,7 +14,7 @@ from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_default_op_cache_key
 from pytensor.tensor import TensorLike, TensorVariable
 
-from bayes_epi.engine.jit import OPTIONS, compile_source, version_of
+from bayes_epi.engine.jit import REORDERING, compile_source, version_of
 from bayes_epi.engine.tape import Tape, Value
 from bayes_epi.engine.tape.machine import ROUTINE, shift
 
@@ -22,11 +22,9 @@ from bayes_epi.engine.tape.machine import ROUTINE, shift
 CONTACT, IMPORTS, FIRST_SUSCEPTIBLE = range(3)
 # Rows of its output. PRESSURE is kept for the gradient, and nothing else may depend on it.
 INFECTIONS, SUSCEPTIBLE, PRESSURE = range(3)
-# Sums over the generation time may be reordered, so that several terms are added at a time.
-_OPTIONS = OPTIONS | {"fastmath": OPTIONS["fastmath"] | {"reassoc"}}
 
 
-@numba.njit(**_OPTIONS)
+@numba.njit(**REORDERING)
 def infection_pressure(cohorts: Any, weights: Any, day: int) -> float:
     """Earlier days' cohorts, weighted by the generation time. `weights` runs from the oldest to yesterday's."""
     total, earlier = 0.0, cohorts[day - len(weights) : day]
@@ -35,13 +33,13 @@ def infection_pressure(cohorts: Any, weights: Any, day: int) -> float:
     return total
 
 
-@numba.njit(inline="always", **_OPTIONS)
+@numba.njit(inline="always", **REORDERING)
 def infection_risk(contact: float, pressure: float) -> float:
     """The chance that a susceptible person is infected in a day. The fit takes its mean, and a simulator a draw."""
     return -math.expm1(-contact * pressure)
 
 
-@numba.njit(cache=True, **_OPTIONS)
+@numba.njit(cache=True, **REORDERING)
 def _forward(given: Any, weights: Any, path: Any) -> None:
     cohorts, susceptible = np.empty(path.shape[1]), given[FIRST_SUSCEPTIBLE, 0]
     for day in range(path.shape[1]):
@@ -55,7 +53,7 @@ def _forward(given: Any, weights: Any, path: Any) -> None:
         path[INFECTIONS, day], path[SUSCEPTIBLE, day], path[PRESSURE, day] = infections, susceptible, pressure
 
 
-@numba.njit(cache=True, **_OPTIONS)
+@numba.njit(cache=True, **REORDERING)
 def _reverse(given: Any, weights: Any, path: Any, d_path: Any, d_given: Any, d_weights: Any) -> None:
     """Adds to `d_given` and `d_weights`."""
     past, cohorts = len(weights), path[INFECTIONS] + given[IMPORTS]

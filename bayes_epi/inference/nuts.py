@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 import nutpie
 import pyarrow
@@ -17,40 +18,33 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from nutpie import _lib
 from nutpie.sample import CompiledModel
+from scipy import linalg
 
 from bayes_epi.core.threads import thread_count
-from bayes_epi.engine.jit import compile_source
+from bayes_epi.engine.jit import REORDERING, compile_source
 from bayes_epi.engine.tape.machine import DOUBLES, INTEGERS, shift, view
 from bayes_epi.inference.density import Density
 from bayes_epi.inference.whitening import Whitening
 
-# Both take a table: the addresses of the density, its context, the centre, the scale matrix and its transpose.
-_UNWHITEN = """
-    centre, scale = carray(view(table[2], np.float64), n), carray(view(table[3], np.float64), (n, n))
-    for i in range(n):
-        position[i] = centre[i]
-    for j in range(n):
-        step = white[j]
-        for i in range(n):
-            position[i] += scale[j, i] * step
-"""
-_POSITION = f"""
+# Both take a table: the addresses of the density, its context, the centre, and the packed rows of the triangular scale.
+_POSITION = """
 def routine(size, expanded, white, position, table):
-    n = np.int64(size){_UNWHITEN}    return 0
+    unwhiten(np.int64(size), view(table[2], np.float64), view(table[3], np.float32), white, position)
+    return 0
 """
-_DENSITY = f"""
+_DENSITY = """
 def routine(size, white, gradient, value, table):
-    n = np.int64(size)
+    n, rows = np.int64(size), view(table[3], np.float32)
     memory = np.empty(2 * n)
-    position = view(memory.ctypes.data, np.float64){_UNWHITEN}
+    position = view(memory.ctypes.data, np.float64)
+    unwhiten(n, view(table[2], np.float64), rows, white, position)
     failed = call_density(table[0], size, position, shift(position, n), value, table[1])
-    transposed = carray(view(table[4], np.float64), (n, n))
     for j in range(n):
         gradient[j] = 0.0
-    for i in range(n):
-        slope = memory[n + i]
-        for j in range(n):
-            gradient[j] += transposed[i, j] * slope
+    for i in range(n - 1, -1, -1):
+        slope, row = memory[n + i], shift(rows, i * (i + 1) // 2)
+        for j in range(i + 1):
+            gradient[j] += row[j] * slope
     return failed
 """
 # nutpie's names, and ArviZ's.
@@ -66,6 +60,15 @@ _STATISTICS = {
 }
 
 
+@numba.njit(**REORDERING)
+def _unwhiten(size: int, centre: Any, rows: Any, white: Any, position: Any) -> None:
+    for i in range(size):
+        total, row = 0.0, shift(rows, i * (i + 1) // 2)
+        for j in range(i + 1):
+            total += row[j] * white[j]
+        position[i] = centre[i] + total
+
+
 @intrinsic
 def _call_density(context: Any, address: Any, size: Any, position: Any, gradient: Any, value: Any, data: Any) -> Any:
     def generate(_target: Any, builder: Any, _signature: Any, given: Any) -> Any:
@@ -77,7 +80,7 @@ def _call_density(context: Any, address: Any, size: Any, position: Any, gradient
 
 @cache
 def _routines() -> tuple[CFunc, CFunc]:
-    helpers = {"view": view, "shift": shift, "call_density": _call_density}
+    helpers = {"view": view, "shift": shift, "call_density": _call_density, "unwhiten": _unwhiten}
     density = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, INTEGERS)
     position = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, INTEGERS)
     return (
@@ -88,10 +91,15 @@ def _routines() -> tuple[CFunc, CFunc]:
 
 @dataclass(frozen=True)
 class _Whitened(CompiledModel):
-    """The density in coordinates where `whitening` is the standard normal."""
+    """The density of `white`, where position = centre + lower @ white.
+
+    `lower` is triangular and in single precision, so that it stays in the processor's cache. That loses nothing: any
+    fixed matrix is a valid change of coordinates, and the sums are in double precision.
+    """
 
     density: Density
-    whitening: Whitening
+    centre: NDArray[np.float64]
+    lower: NDArray[np.float32]
     starts: NDArray[np.float64]
 
     @property
@@ -100,14 +108,11 @@ class _Whitened(CompiledModel):
 
     def _initial(self, seed: int) -> NDArray[np.float64]:
         start = self.starts[np.random.default_rng(seed).integers(len(self.starts))]
-        return np.linalg.solve(self.whitening.scale, start - self.whitening.centre)
+        return linalg.solve_triangular(self.lower.astype(float), start - self.centre, lower=True)
 
     def _make_sampler(self, settings: Any, _: Any, cores: int, *reporting: Any) -> Any:
         size, sizes = self.n_dim, {"element": self.n_dim}
-        arrays = [
-            np.ascontiguousarray(array)
-            for array in (self.whitening.centre, self.whitening.scale.T, self.whitening.scale)
-        ]
+        arrays = [np.ascontiguousarray(self.centre), self.lower[np.tril_indices(size)]]
         table = np.array(
             [self.density.address, self.density.context, *(array.ctypes.data for array in arrays)], np.int64
         )
@@ -148,8 +153,9 @@ def sample_nuts(
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> Chains:
     """Each chain begins at one of `starts`. Raises TimeoutError once `time.monotonic()` passes `deadline`."""
+    lower = np.linalg.qr(whitening.scale.T, mode="r").T.astype(np.float32)
     sampler = nutpie.sample(
-        _Whitened(None, density, whitening, starts),
+        _Whitened(None, density, whitening.centre, lower, starts),
         chains=chains,
         tune=tune,
         draws=draws,
