@@ -1,18 +1,29 @@
-"""The country that a region lies in, where the table makes it certain. Only the United States is recognised."""
+"""Where a region lies: whether the table makes it certain that it is in the United States, and its latitude."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
+from importlib import resources
+from statistics import median
 
 from bayes_epi.data.vocabulary import fold
 
-_STATES = """01 AL Alabama, 02 AK Alaska, 04 AZ Arizona, 05 AR Arkansas, 06 CA California, 08 CO Colorado,
-09 CT Connecticut, 10 DE Delaware, 11 DC District of Columbia, 12 FL Florida, 13 GA Georgia, 15 HI Hawaii, 16 ID Idaho,
-17 IL Illinois, 18 IN Indiana, 19 IA Iowa, 20 KS Kansas, 21 KY Kentucky, 22 LA Louisiana, 23 ME Maine, 24 MD Maryland,
-25 MA Massachusetts, 26 MI Michigan, 27 MN Minnesota, 28 MS Mississippi, 29 MO Missouri, 30 MT Montana, 31 NE Nebraska,
-32 NV Nevada, 33 NH New Hampshire, 34 NJ New Jersey, 35 NM New Mexico, 36 NY New York, 37 NC North Carolina,
-38 ND North Dakota, 39 OH Ohio, 40 OK Oklahoma, 41 OR Oregon, 42 PA Pennsylvania, 44 RI Rhode Island,
-45 SC South Carolina, 46 SD South Dakota, 47 TN Tennessee, 48 TX Texas, 49 UT Utah, 50 VT Vermont, 51 VA Virginia,
-53 WA Washington, 54 WV West Virginia, 55 WI Wisconsin, 56 WY Wyoming, 72 PR Puerto Rico"""
-_FIPS, _CODES, _NAMES = map(set, zip(*(fold(state).split(" ", 2) for state in _STATES.split(",")), strict=True))
+# Each one's FIPS code, postal code, rough latitude of its people, and name.
+_STATES = """01 AL 33 Alabama, 02 AK 61 Alaska, 04 AZ 33 Arizona, 05 AR 35 Arkansas, 06 CA 35 California,
+08 CO 40 Colorado, 09 CT 41 Connecticut, 10 DE 39 Delaware, 11 DC 39 District of Columbia, 12 FL 28 Florida,
+13 GA 33 Georgia, 15 HI 21 Hawaii, 16 ID 44 Idaho, 17 IL 41 Illinois, 18 IN 40 Indiana, 19 IA 42 Iowa, 20 KS 38 Kansas,
+21 KY 38 Kentucky, 22 LA 31 Louisiana, 23 ME 44 Maine, 24 MD 39 Maryland, 25 MA 42 Massachusetts, 26 MI 43 Michigan,
+27 MN 45 Minnesota, 28 MS 33 Mississippi, 29 MO 38 Missouri, 30 MT 47 Montana, 31 NE 41 Nebraska, 32 NV 37 Nevada,
+33 NH 43 New Hampshire, 34 NJ 40 New Jersey, 35 NM 35 New Mexico, 36 NY 41 New York, 37 NC 36 North Carolina,
+38 ND 47 North Dakota, 39 OH 40 Ohio, 40 OK 36 Oklahoma, 41 OR 45 Oregon, 42 PA 40 Pennsylvania, 44 RI 42 Rhode Island,
+45 SC 34 South Carolina, 46 SD 44 South Dakota, 47 TN 36 Tennessee, 48 TX 31 Texas, 49 UT 40 Utah, 50 VT 44 Vermont,
+51 VA 38 Virginia, 53 WA 47 Washington, 54 WV 39 West Virginia, 55 WI 44 Wisconsin, 56 WY 43 Wyoming,
+72 PR 18 Puerto Rico"""
+_ROWS = [fold(state).split(" ", 3) for state in _STATES.split(",")]
+_FIPS, _CODES, _, _NAMES = map(set, zip(*_ROWS, strict=True))
+_STATE_LATITUDES = {key: float(latitude) for fips, code, latitude, name in _ROWS for key in (fips, code, name)}
+_US_LATITUDE = 38.0
+_OTHER_NAMES = {"korea south": "south korea", "korea": "south korea", "uk": "united kingdom", "burma": "myanmar"}
+_OTHER_NAMES |= {"czech republic": "czechia", "turkiye": "turkey", "russian federation": "russia"}
 _NATION = {"us", "usa", "united states", "united states of america"}
 _ALSO_ELSEWHERE = {"georgia", "al", "ar", "ga", "la", "ma", "mn", "ms", "mt", "or", "pa", "pr", "sc", "tn", "wa"}
 """A country, and the codes of states in Australia, Brazil and India."""
@@ -39,3 +50,24 @@ def country_of(names: Sequence[str], neighbours: Iterable[str] = (), header: str
         if certain:
             return "US"
     return ""
+
+
+@cache
+def _country_latitudes() -> dict[str, float]:
+    """By name: the median latitude of the cities that the time zone database lists for the country."""
+    from holidays.registry import COUNTRIES
+
+    cities: dict[str, list[float]] = {}
+    for line in resources.files("tzdata").joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8").splitlines():
+        if not line.startswith("#"):
+            code, coordinates, *_ = line.split("\t")
+            cities.setdefault(code, []).append(float(coordinates[:3]))
+    return {fold(name): median(cities[entry[1]]) for name, entry in COUNTRIES.items() if entry[1] in cities}
+
+
+def latitude_of(region: str, country: str = "") -> float:
+    """Rough degrees north of a US state or of a country named in English; 0 for any other region."""
+    name = fold(region).replace("washington dc", "dc")
+    if name == "dc" or (country or country_of([region])) == "US":
+        return _STATE_LATITUDES.get(name.zfill(2), _US_LATITUDE if name in _NATION else 0.0)
+    return _country_latitudes().get(_OTHER_NAMES.get(name, name), 0.0)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,15 @@ from bayes_epi.inference.graphs import Values, starting_values
 from bayes_epi.inference.nuts import Chains, sample_nuts
 from bayes_epi.inference.target import Target
 
+Array = NDArray[np.float64]
+
 
 @dataclass(frozen=True)
 class Effort:
-    """Each chain takes `tune` steps of warm-up, then keeps `draws` draws, one in every `thinning`."""
+    """Each chain takes `tune` steps of warm-up, then keeps `draws` draws, one in every `thinning`.
+
+    If it `extends` the attempt before, that one's chains may go on, and their draws count towards this one's.
+    """
 
     chains: int
     tune: int
@@ -29,6 +34,7 @@ class Effort:
     target_accept: float
     max_depth: int
     thinning: int = 1
+    extends: bool = False
 
     @property
     def steps(self) -> int:
@@ -41,6 +47,10 @@ class Attempt:
     """The kept draws, with chains joined."""
     statistics: dict[str, NDArray[Any]]
     """[chain, draw], before thinning."""
+
+
+def _every(step: int, positions: Array) -> Array:
+    return positions[:, step - 1 :: step]
 
 
 class Nuts:
@@ -57,14 +67,16 @@ class Nuts:
         draws = max(60, min(self.size, first.draws) // 2) * 4 // min(first.chains, 4)
         pilot = Effort(first.chains, tune=40, draws=draws, target_accept=0.7, max_depth=5)
         with progress_bar("Warming up", pilot.steps, progress) as done:
-            self.latest = self._chains(pilot, whitening.scatter(self.density, self.whitening, rng), done).positions
+            starts = whitening.scatter(self.density, self.whitening, rng, first.chains)
+            self.latest = self._chains(pilot, starts, np.empty((0, self.size)), done)
+        self.thinning = 1
 
-    def _chains(self, effort: Effort, starts: NDArray[np.float64], done: Callable[[float], None]) -> Chains:
+    def _chains(self, effort: Effort, starts: Array, earlier: Array, done: Callable[[float], None]) -> Chains:
         return sample_nuts(
             self.density,
             self.whitening,
             starts,
-            chains=effort.chains,
+            earlier,
             tune=effort.tune,
             draws=effort.draws * effort.thinning,
             target_accept=effort.target_accept,
@@ -74,13 +86,26 @@ class Nuts:
             on_progress=done,
         )
 
+    def _extended(self, effort: Effort, earlier: Array, done: Callable[[float], None]) -> Chains:
+        """The latest chains, run on to the length of `effort`."""
+        before, step = self.latest, self.thinning
+        rest = replace(effort, thinning=effort.thinning - step)
+        more = self._chains(rest, before.positions[:, -1], earlier, lambda made: done(made + effort.steps - rest.steps))
+        positions = np.concatenate([before.positions, _every(step, more.positions)], axis=1)
+        statistics = {name: np.hstack([x, more.statistics[name]]) for name, x in before.statistics.items()}
+        return Chains(_every(effort.thinning // step, positions), statistics)
+
     def attempt(self, effort: Effort, done: Callable[[float], None]) -> Attempt:
-        pooled = self.latest.reshape(-1, self.size)
-        starts = pooled[:: max(1, len(pooled) // max(1000, 4 * self.size))]
-        self.whitening = whitening.refine(self.density, self.whitening, starts)
-        chains = self._chains(effort, starts, done)
-        self.latest = chains.positions[:, effort.thinning - 1 :: effort.thinning]
-        return Attempt(self.density.constrain(self.latest.reshape(-1, self.size)), chains.statistics)
+        pooled = self.latest.positions.reshape(-1, self.size)
+        earlier = pooled[:: max(1, len(pooled) // max(1000, 4 * self.size))]
+        self.whitening = whitening.refine(self.density, self.whitening, earlier)
+        if effort.extends:
+            self.latest = self._extended(effort, earlier, done)
+        else:
+            chains = self._chains(effort, self.rng.choice(pooled, effort.chains, replace=False), earlier, done)
+            self.latest = Chains(_every(effort.thinning, chains.positions), chains.statistics)
+        self.thinning = effort.thinning
+        return Attempt(self.density.constrain(self.latest.positions.reshape(-1, self.size)), self.latest.statistics)
 
 
 class Compound:

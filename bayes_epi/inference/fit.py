@@ -24,6 +24,8 @@ from bayes_epi.inference.diagnostics import MIN_ESS, NOTABLE_SATURATION, Diagnos
 from bayes_epi.inference.target import Target
 
 _FIRST_DEPTH, _GREATEST_DEPTH = 8, 10
+_FAR_APART = 1.1
+"""An R-hat."""
 
 
 class FitSettings(Settings):
@@ -55,28 +57,28 @@ def _diagnosed(attempt: Attempt, effort: Effort, number: int) -> Diagnostics:
 
 def _far_short(effort: Effort, diagnostics: Diagnostics) -> bool:
     """Whether the chains move so slowly that twice the length would not do: an ESS under 200, by default."""
-    return diagnostics.min_ess_bulk < min(MIN_ESS / 2, effort.chains * effort.draws / 15)
+    return min(diagnostics.min_ess_bulk, diagnostics.min_ess_tail) < min(MIN_ESS / 2, effort.chains * effort.draws / 15)
 
 
 def _most_thinning(settings: FitSettings) -> int:
-    return 2 ** (settings.attempts - 1)
+    return 2**settings.attempts if settings.attempts > 1 else 1
 
 
 def _harder(effort: Effort, diagnostics: Diagnostics, settings: FitSettings) -> Effort:
     """Smaller steps after divergences; a longer run, with room for longer trajectories, after poor mixing.
 
-    Poor mixing comes from curved ridges, on which a long run would diverge, so it also gets somewhat smaller steps.
+    Chains that only need to be longer go on. Those that diverged, or are far apart, begin again.
     """
-    effort = replace(effort, tune=min(effort.tune + settings.tune, 3 * settings.tune))
+    thinning, target_accept, max_depth = effort.thinning, effort.target_accept, effort.max_depth
     if diagnostics.divergences:
-        effort = replace(effort, target_accept=1 - (1 - effort.target_accept) / 3)
+        target_accept = 1 - (1 - target_accept) / 3
     if not diagnostics.mixed:
-        factor = 4 if _far_short(effort, diagnostics) else 2
-        thinning = min(effort.thinning * factor, _most_thinning(settings))
-        effort = replace(effort, thinning=thinning, target_accept=max(effort.target_accept, 0.95))
+        thinning = min(thinning * (4 if _far_short(effort, diagnostics) else 2), _most_thinning(settings))
         if diagnostics.saturated >= NOTABLE_SATURATION:
-            effort = replace(effort, max_depth=min(effort.max_depth + 1, _GREATEST_DEPTH))
-    return effort
+            max_depth = min(max_depth + 1, _GREATEST_DEPTH)
+    extends = thinning > effort.thinning and not diagnostics.divergences and diagnostics.max_rhat < _FAR_APART
+    tune = settings.tune if extends else min(effort.tune + settings.tune, 3 * settings.tune)
+    return Effort(effort.chains, tune, effort.draws, target_accept, max_depth, thinning, extends)
 
 
 def _thinned(statistics: dict[str, NDArray[Any]], draws: int) -> dict[str, NDArray[Any]]:

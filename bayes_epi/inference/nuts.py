@@ -1,149 +1,115 @@
-"""nutpie's No-U-Turn sampler, driven by a Density."""
+"""Run chains of the No-U-Turn sampler on a Density: tune them together, then draw."""
 
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
-import nutpie
-import pyarrow
-from llvmlite import ir
-from numba import types
-from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
 from numpy.typing import NDArray
-from nutpie import _lib
-from nutpie.sample import CompiledModel
 from scipy import linalg
 
 from bayes_epi.core.threads import thread_count
-from bayes_epi.engine.jit import REORDERING, compile_source
-from bayes_epi.engine.tape.machine import DOUBLES, INTEGERS, shift, view
 from bayes_epi.inference.density import Density
-from bayes_epi.inference.whitening import Whitening
+from bayes_epi.inference.trajectory import STATISTICS, advance
+from bayes_epi.inference.whitening import Whitening, refine
 
-# Both take a table: the addresses of the density, its context, the centre, and the packed rows of the triangular scale.
-_POSITION = """
-def routine(size, expanded, white, position, table):
-    unwhiten(np.int64(size), view(table[2], np.float64), view(table[3], np.float32), white, position)
-    return 0
-"""
-_DENSITY = """
-def routine(size, white, gradient, value, table):
-    n, rows = np.int64(size), view(table[3], np.float32)
-    memory = np.empty(2 * n)
-    position = view(memory.ctypes.data, np.float64)
-    unwhiten(n, view(table[2], np.float64), rows, white, position)
-    failed = call_density(table[0], size, position, shift(position, n), value, table[1])
-    for j in range(n):
-        gradient[j] = 0.0
-    for i in range(n - 1, -1, -1):
-        slope, row = memory[n + i], shift(rows, i * (i + 1) // 2)
-        for j in range(i + 1):
-            gradient[j] += row[j] * slope
-    return failed
-"""
-# nutpie's names, and ArviZ's.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
-
-
-@numba.njit(**REORDERING)
-def _unwhiten(size: int, centre: Any, rows: Any, white: Any, position: Any) -> None:
-    for i in range(size):
-        total, row = 0.0, shift(rows, i * (i + 1) // 2)
-        for j in range(i + 1):
-            total += row[j] * white[j]
-        position[i] = centre[i] + total
-
-
-@intrinsic
-def _call_density(context: Any, address: Any, size: Any, position: Any, gradient: Any, value: Any, data: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [argument.type for argument in given[1:]])
-        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), given[1:])
-
-    return types.int64(address, size, position, gradient, value, data), generate
-
-
-@cache
-def _routines() -> tuple[CFunc, CFunc]:
-    helpers = {"view": view, "shift": shift, "call_density": _call_density, "unwhiten": _unwhiten}
-    density = types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, INTEGERS)
-    position = types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, INTEGERS)
-    return (
-        compile_source(_DENSITY, "routine", __file__, density, **helpers),
-        compile_source(_POSITION, "routine", __file__, position, **helpers),
-    )
-
-
-@dataclass(frozen=True)
-class _Whitened(CompiledModel):
-    """The density of `white`, where position = centre + lower @ white.
-
-    `lower` is triangular and in single precision, so that it stays in the processor's cache. That loses nothing: any
-    fixed matrix is a valid change of coordinates, and the sums are in double precision.
-    """
-
-    density: Density
-    centre: NDArray[np.float64]
-    lower: NDArray[np.float32]
-    starts: NDArray[np.float64]
-
-    @property
-    def n_dim(self) -> int:
-        return self.density.size
-
-    def _initial(self, seed: int) -> NDArray[np.float64]:
-        start = self.starts[np.random.default_rng(seed).integers(len(self.starts))]
-        return linalg.solve_triangular(self.lower.astype(float), start - self.centre, lower=True)
-
-    def _make_sampler(self, settings: Any, _: Any, cores: int, *reporting: Any) -> Any:
-        size, sizes = self.n_dim, {"element": self.n_dim}
-        arrays = [np.ascontiguousarray(self.centre), self.lower[np.tril_indices(size)]]
-        table = np.array(
-            [self.density.address, self.density.context, *(array.ctypes.data for array in arrays)], np.int64
-        )
-        density, position = _routines()
-        keep_alive = (self.density, arrays, table)
-        model = _lib.PyMcModel(
-            _lib.LogpFunc(density.address, table.ctypes.data, keep_alive),
-            _lib.ExpandFunc(size, size, position.address, table.ctypes.data, keep_alive),
-            _lib.PyVariable.new_variables(["position"], ["float64"], [(size,)], sizes, {"position": ["element"]}),
-            size,
-            sizes,
-            {},
-            self._initial,
-            lambda *_args, **_kwargs: None,
-        )
-        return _lib.PySampler.from_pymc(settings, cores, model, *reporting)
+Array = NDArray[np.float64]
+_TUNING_BLOCK = 4
+"""Each chain's draws between changes to the step size."""
+_BLOCK_SECONDS = 0.25
+"""Roughly how often drawing stops, to show progress and to notice a deadline or Ctrl-C. It changes no draw."""
+_KINDS = {"diverging": bool, "reached_max_treedepth": bool, "tree_depth": int, "n_steps": int}
 
 
 @dataclass(frozen=True)
 class Chains:
-    positions: NDArray[np.float64]
+    positions: Array
     """[chain, draw, parameter], on the unbounded scale."""
     statistics: dict[str, NDArray[Any]]
+    """[chain, draw], under ArviZ's names."""
+
+
+class _Ensemble:
+    """Chains that share their whitening and step size. `watch` is told the draws made so far, and may raise."""
+
+    def __init__(
+        self,
+        density: Density,
+        starts: Array,
+        max_depth: int,
+        rng: np.random.Generator,
+        pool: Executor,
+        watch: Callable[[int], None],
+    ) -> None:
+        self.density, self.max_depth, self.pool, self.watch = density, max_depth, pool, watch
+        self.rngs, self.made, self.step = rng.spawn(len(starts)), 0, density.size**-0.25
+        self.centre, self.lower, self.white = np.zeros(density.size), np.eye(density.size), starts
+
+    def whiten(self, whitening: Whitening) -> None:
+        """The scale is made triangular and held in single precision, so that it stays in the processor's cache.
+
+        That loses nothing: any fixed matrix is a valid change of coordinates, and the sums are in double precision.
+        """
+        positions, lower = self.positions(self.white), np.linalg.qr(whitening.scale.T, mode="r").T.astype(np.float32)
+        self.centre, self.lower, self.rows = (
+            whitening.centre.copy(),
+            lower.astype(float),
+            lower[np.tril_indices(len(lower))],
+        )
+        self.white = linalg.solve_triangular(self.lower, (positions - self.centre).T, lower=True).T.copy()
+
+    def positions(self, white: Array) -> Array:
+        return self.centre + white @ self.lower.T
+
+    def run(self, count: int) -> tuple[Array, Array]:
+        """The next whitened draws [chain, draw, parameter], and their statistics."""
+        chains, size = self.white.shape
+        draws, statistics = np.empty((chains, count, size)), np.empty((chains, count, len(STATISTICS)))
+
+        def one(k: int) -> None:
+            target = (self.density.address, self.density.context, self.centre, self.rows, np.empty((3, size)))
+            advance(target, self.white[k], self.step, self.max_depth, self.rngs[k], draws[k], statistics[k])
+
+        list(self.pool.map(one, range(chains)))
+        self.white, self.made = draws[:, -1].copy(), self.made + chains * count
+        self.watch(self.made)
+        return draws, statistics
+
+    def tune(self, count: int, target_accept: float) -> Array:
+        """Steer the step size towards `target_accept` in ever smaller moves. Returns the positions visited."""
+        visited, log_steps = [], []
+        for block, made in enumerate(range(0, count, _TUNING_BLOCK)):
+            draws, statistics = self.run(min(_TUNING_BLOCK, count - made))
+            rejected = 1 - statistics[..., STATISTICS.index("acceptance_rate")].mean()
+            # The share rejected grows about as the square of the step.
+            too_many = np.clip(rejected / (1 - target_accept) - 1, -1, 3)
+            self.step = min(self.step * np.exp(-too_many / 2 / (1 + block) ** 0.6), 2.0)
+            visited.append(self.positions(draws))
+            log_steps.append(np.log(self.step))
+        self.step = float(np.exp(np.mean(log_steps[len(log_steps) // 2 :])))
+        return np.concatenate(visited, axis=1)
+
+    def draw(self, count: int) -> Chains:
+        blocks, made, length = [], 0, 1
+        while made < count:
+            began = time.monotonic()
+            blocks.append(self.run(min(length, count - made)))
+            made += length
+            if time.monotonic() - began < _BLOCK_SECONDS:
+                length *= 2
+        white, rows = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
+        statistics = {name: rows[..., k].astype(_KINDS.get(name, float)) for k, name in enumerate(STATISTICS)}
+        return Chains(self.positions(white), statistics | {"step_size": np.full(rows.shape[:2], self.step)})
 
 
 def sample_nuts(
     density: Density,
     whitening: Whitening,
-    starts: NDArray[np.float64],
+    starts: Array,
+    earlier: Array,
     *,
-    chains: int,
     tune: int,
     draws: int,
     target_accept: float,
@@ -152,42 +118,22 @@ def sample_nuts(
     deadline: float = np.inf,
     on_progress: Callable[[float], None] = lambda done: None,
 ) -> Chains:
-    """Each chain begins at one of `starts`. Raises TimeoutError once `time.monotonic()` passes `deadline`."""
-    lower = np.linalg.qr(whitening.scale.T, mode="r").T.astype(np.float32)
-    sampler = nutpie.sample(
-        _Whitened(None, density, whitening.centre, lower, starts),
-        chains=chains,
-        tune=tune,
-        draws=draws,
-        cores=min(chains, thread_count()),
-        seed=seed,
-        target_accept=target_accept,
-        progress_bar=False,
-        progress_callback=lambda states: on_progress(sum(state.finished_draws for state in states)),
-        return_raw_trace=True,
-        blocking=False,
-        adaptation="diag",
-        maxdepth=max_depth,
-    )
-    trace: Any = None
-    try:
-        while trace is None:
-            try:
-                trace = sampler.wait(timeout=0.25)
-            except TimeoutError:
-                if time.monotonic() > deadline:
-                    raise
-    except BaseException:
-        with suppress(ValueError, RuntimeError):  # if it has already stopped with an error of its own
-            sampler.cancel()
-        raise
-    positions, statistics = trace.get_arrow_trace()
+    """One chain from each of `starts`. Raises TimeoutError once `time.monotonic()` passes `deadline`.
 
-    def column(batches: Sequence[pyarrow.RecordBatch], name: str) -> NDArray[Any]:
-        arrays = [pyarrow.array(batch.column(name))[tune:] for batch in batches]
-        return np.stack([(a.flatten() if hasattr(a, "flatten") else a).to_numpy(zero_copy_only=False) for a in arrays])
+    Part way through tuning, the whitening is refined from the draws so far and any `earlier` ones [draw, parameter].
+    """
 
-    return Chains(
-        column(positions, "position").reshape(chains, draws, density.size),
-        {ours: column(statistics, theirs) for theirs, ours in _STATISTICS.items()},
-    )
+    def watch(made: int) -> None:
+        on_progress(made)
+        if time.monotonic() > deadline:
+            raise TimeoutError
+
+    rng = np.random.default_rng(seed)
+    with ThreadPoolExecutor(min(len(starts), thread_count())) as pool:
+        ensemble = _Ensemble(density, starts, max_depth, rng, pool, watch)
+        ensemble.whiten(whitening)
+        first = tune * 3 // 5
+        visited = ensemble.tune(first, target_accept)[:, first // 4 :]
+        ensemble.whiten(refine(density, whitening, np.vstack([earlier, *visited])))
+        ensemble.tune(tune - first, target_accept)
+        return ensemble.draw(draws)

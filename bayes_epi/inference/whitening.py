@@ -97,7 +97,7 @@ def refine(density: Density, whitening: Whitening, positions: Matrix) -> Whiteni
     )
 
 
-def scatter(density: Density, whitening: Whitening, rng: np.random.Generator, count: int = 16) -> Matrix:
+def scatter(density: Density, whitening: Whitening, rng: np.random.Generator, count: int) -> Matrix:
     """Starting points around the centre, each drawn in until it is about as likely as a posterior draw."""
     floor = density(whitening.centre)[0] - 2 * density.size - 10
     points = []

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from numpy.typing import NDArray
+from pytensor.tensor import TensorLike
 
 from bayes_epi.core.errors import InputError, suggest
+from bayes_epi.core.priors import Priors
 from bayes_epi.data.dataset import Dataset
+from bayes_epi.observation.processes import covariate_effect
 from bayes_epi.observation.reports import spread_daily
 
 
@@ -36,3 +40,12 @@ def transmission_covariates(
             hint = suggest(name, covariates) or "Name it under covariates when reading the data."
             raise InputError(f"The data has no covariate {name!r}. {hint}")
     return tuple(name for name in covariates if name not in for_testing) if chosen is None else tuple(chosen)
+
+
+def regression(target: str, dataset: Dataset, names: Sequence[str], priors: Priors, lead: int = 0) -> TensorLike:
+    """The daily effect of the covariates `names`, whose `TARGET_coefficients` are added to the enclosing `pm.Model`."""
+    if not names:
+        return 0.0
+    pm.modelcontext(None).add_coord(f"{target}_covariate", list(names))
+    coefficients = priors(f"{target}_coefficients", dims=f"{target}_covariate")
+    return covariate_effect(weekly_means(dataset.covariates[list(names)], lead), coefficients)

@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import sparse
 
 from bayes_epi.core.draws import Draws, draw_count, evenly
 from bayes_epi.core.errors import InputError, suggest
@@ -20,16 +20,22 @@ from bayes_epi.observation.calendar import Holidays, deferral
 from bayes_epi.observation.completion import final_counts
 from bayes_epi.observation.counts import RobustCounts, draw_counts
 from bayes_epi.observation.linear import product
+from bayes_epi.observation.processes import autoregression, continue_autoregression, knot_days
 from bayes_epi.observation.reporting_delay import ReportingDelay
 from bayes_epi.observation.triangle import on_grid
+from bayes_epi.observation.weekdays import rough_contrasts, weekday_weights
 
 Dates = NDArray[np.datetime64]
 _FLOOR = 1e-6
 _ENOUGH_ARRIVED = 0.25
 _KNOWN_DELAY_CONCENTRATION = 100.0
 _NOWCAST_DRAWS, _REPLICATES = 400, 10
-_WEEKDAY_CONTRASTS = linalg.helmert(7).T
 _NOISE = {"cases": 0.25, "deaths": 0.3, "admissions": 0.2, "recovered": 0.5, "in_hospital": 0.07, "active": 0.1}
+_LEAST_SCATTER = {"in_hospital": 0.05, "active": 0.1}
+"""A census counts the same people day after day, so its smoothness does not show that it is accurate."""
+_CLOSING_STEP = 0.15
+"""The scale of a week's change in the log of active cases that comes from how agencies close them."""
+_USUAL_WEEKDAYS = 0.4
 
 PARAMETERS = (
     *(
@@ -37,7 +43,7 @@ PARAMETERS = (
             f"{signal}_noise",
             Prior("LogNormal", median=noise, sigma=0.4),
             f"Scatter of one day's {signal.replace('_', ' ')} beyond chance, as a share of the mean",
-            "A census of people changes little from day to day."
+            f"A census changes little in a day. Another {_LEAST_SCATTER[signal]:.0%} is allowed for lasting errors."
             if signal in STOCKS
             else "Reports arrive in batches; a week's total scatters less, by the root of seven.",
         )
@@ -46,7 +52,7 @@ PARAMETERS = (
     *(
         Parameter(
             f"{signal}_weekday",
-            Prior("Normal", mu=0, sigma=0.4),
+            Prior("Normal", mu=0, sigma=_USUAL_WEEKDAYS),
             f"Six contrasts between the weekdays' log rates of reported {signal}",
             "Weekend counts of half the weekday ones are common.",
         )
@@ -104,6 +110,10 @@ def named_by_date(name: str, daily: pt.TensorVariable) -> pt.TensorVariable:
     return pt.concatenate([daily[:-days], pm.Deterministic(name, daily[-days:], dims="date")])
 
 
+def _concentration(signal: str, days: Any, noise: Any) -> Any:
+    return days / (noise**2 + _LEAST_SCATTER.get(signal, 0.0) ** 2)
+
+
 class Reports:
     """How one region's `signals` are reported.
 
@@ -136,6 +146,10 @@ class Reports:
         }
         self.lead = max(len(delay.pmf) for delay in self.delays.values()) - 1
         self.dates = np.arange(dataset.start - self.lead * DAY, dataset.end + DAY)
+        self.start: dict[str, NDArray[np.float64]] = {}
+        """Where `observe` found that the sampling of its parameters should begin."""
+        self.ridges: dict[str, pt.TensorVariable] = {}
+        """The `reparameterisations` that suit them."""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -172,21 +186,35 @@ class Reports:
     def _expected(
         self, signal: str, events: Any, dates: Dates, sums: Any, effects: Mapping[str, Any], background: Any
     ) -> Any:
-        exp = np.exp if isinstance(events, np.ndarray) else pt.exp
         daily = events
         if len(self.delays[signal].pmf) > 1:
             daily = product(self.delays[signal].matrix(len(dates)), daily)
         if background is not None:
             daily = daily + background
         if (contrasts := effects.get(f"{signal}_weekday")) is not None:
-            weights = exp(product(_WEEKDAY_CONTRASTS, contrasts))
-            weekday = sparse.csr_array(np.eye(7)[pd.DatetimeIndex(dates).day_of_week])
-            daily = daily * product(7 * weekday, weights / weights.sum(axis=-1, keepdims=True))
+            daily = daily * weekday_weights(contrasts, dates)
         expected = product(sums, daily)
         if signal not in STOCKS:
             moved = product(sums @ deferral(self.holidays, dates), daily)
             expected = expected + effects["holiday_deferral"][..., None] * moved
         return expected + _FLOOR
+
+    def _weekday_contrasts(self, signal: str, priors: Priors) -> pt.TensorVariable:
+        """Under the usual prior, a weekday with almost no reports would be taken for a run of outliers."""
+        name, rough = f"{signal}_weekday", rough_contrasts(self.series[signal])
+        if (spread := float(np.sqrt(np.mean(rough**2)))) > _USUAL_WEEKDAYS:
+            reason = "Widened, as the data's weekdays differ more than is usual."
+            priors.set_default(name, Prior("Normal", mu=0, sigma=round(spread, 1)), reason)
+            self.start[name] = rough
+        pm.modelcontext(None).add_coord("weekday_contrast", range(6))
+        return priors(name, dims="weekday_contrast")
+
+    def _closing(self, active: pt.TensorVariable) -> pt.TensorVariable:
+        """The active cases times a drifting multiple, so that a change in how they are closed cannot bend the rest."""
+        walk = autoregression("closing", 0.0, 1.0, _CLOSING_STEP, len(self.dates), lead=self.lead)
+        pm.Deterministic("final_closing", walk[-1])
+        self.ridges["closing_knots"] = pt.log(active[knot_days(len(self.dates), 7, self.lead)[1:]] + _FLOOR)
+        return active * pt.exp(walk)
 
     def observe(
         self,
@@ -209,14 +237,15 @@ class Reports:
         means, concentrations = [], []
         for signal, series in self.series.items():
             if signal not in STOCKS and np.count_nonzero(series.days % 7) >= 7:
-                model.add_coord("weekday_contrast", range(6))
-                effects[f"{signal}_weekday"] = priors(f"{signal}_weekday", dims="weekday_contrast")
+                effects[f"{signal}_weekday"] = self._weekday_contrasts(signal, priors)
             sums = interval_sums(self.dates, series.first, series.last)
             if signal in self.incomplete:
                 sums = sums @ sparse.diags_array(self._arrived_by_day(signal))
             daily = named_by_date(f"{signal}_events", events[signal])
+            if signal == "active" and "cases" in self.series:
+                daily = self._closing(daily)
             means.append(self._expected(signal, daily, self.dates, sums, effects, (background or {}).get(signal)))
-            concentrations.append(series.days / priors(f"{signal}_noise") ** 2)
+            concentrations.append(_concentration(signal, series.days, priors(f"{signal}_noise")))
             if signal in self.learned:
                 arrived, variance = self.learned[signal].observe(priors, series.last)
                 means[-1], concentrations[-1] = means[-1] * arrived, 1 / (1 / concentrations[-1] + variance)
@@ -252,7 +281,7 @@ class Reports:
         means = draws["expected_counts"][chosen][:, self.table["signal"] == signal][:, waiting] / arrived
         noise, outliers = draws[f"{signal}_noise"][chosen], draws["outlier_share"][chosen]
         for at, row in enumerate(waiting):
-            size = series.days[row] / noise**2
+            size = _concentration(signal, series.days[row], noise)
             given = (means[:, at], size, arrived[:, at], concentration, outliers)
             counts[:, row] = final_counts(rng, int(series.count[row]), *given, _REPLICATES)
             if revised[:, at].any():
@@ -272,8 +301,12 @@ class Reports:
         background: Any = None,
     ) -> NDArray[np.int64]:
         """[draw, interval] counts as they will be reported, given each draw's events on the days after the data."""
-        events = np.concatenate([draws[f"{signal}_events"], future], axis=-1)
+        past = draws[f"{signal}_events"]
+        if signal == "active" and "final_closing" in draws:
+            walk = continue_autoregression(rng, draws["final_closing"], 1.0, _CLOSING_STEP, future.shape[-1])
+            past, future = past * np.exp(draws["final_closing"][:, None]), future * np.exp(walk)
+        events = np.concatenate([past, future], axis=-1)
         dates = self.dataset.start + np.arange(events.shape[-1]) * DAY
         mean = self._expected(signal, events, dates, interval_sums(dates, first, last), draws, background)
-        concentration = ((last - first) // DAY + 1) / draws[f"{signal}_noise"][:, None] ** 2
+        concentration = _concentration(signal, (last - first) // DAY + 1, draws[f"{signal}_noise"][:, None])
         return draw_counts(rng, mean, concentration, draws["outlier_share"][:, None])

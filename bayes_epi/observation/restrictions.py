@@ -22,8 +22,6 @@ HISTORY = "restriction_history"
 EFFECTS = ("partial_restriction_effect", "full_restriction_effect")
 UPTAKE_DAYS, RETURN_DAYS, HABIT_DAYS = 3.0, 7.0, 180.0
 """The mean days to take up a measure, to drop it once it is lifted, and to lose the habit that outlasts it."""
-USUAL_LEVEL = 1.3
-"""The level under which COVID-19's R was typically near 1."""
 _MEMORY_DAYS = 730
 _LEARNED = "Learned from 35 states' and countries' COVID-19 histories, and widened for confounding"
 
@@ -157,17 +155,13 @@ class Restrictions:
     def now(self) -> float:
         return float(self.levels[-1])
 
-    def log_factor(self, priors: Priors, new_outbreak: bool = False) -> Any:
+    def log_factor(self, priors: Priors, centred: bool = True) -> Any:
         """What restrictions add to log R on each day, in the enclosing `pm.Model`.
 
-        The rest of log R reverts to 0, so the centre decides where R is expected to be 1. That is the window's mean
-        adherence, and a level that never changed leaves its effect at the prior. But in a `new_outbreak` whose
-        restrictions are still rising, the weeks without any say nothing of that, and it is USUAL_LEVEL.
+        If `centred`, it is 0 at the window's mean adherence. The rest of log R reverts to 0, so that is where R is
+        expected to be 1, and a level that never changed leaves its effect at the prior. Otherwise it is 0 under none.
         """
         lasting = priors["lasting_share"].prior.median
         adherence = (1 - lasting) * self.uptake + lasting * self.habit
         cuts = pt.log1p(-pt.stack([priors(name) for name in EFFECTS]))
-        centre = adherence.mean(axis=0)
-        if new_outbreak and self.levels[0] < self.now:
-            centre += np.clip(2 - self.now, 0, 1) * np.maximum(doses(USUAL_LEVEL) - centre, 0)
-        return product(adherence - centre, cuts)
+        return product(adherence - adherence.mean(axis=0) if centred else adherence, cuts)

@@ -1,7 +1,7 @@
 """What moves transmission after the data, under every policy: its own drift, measures, and people's reaction.
 
-log R = its last fitted value + drift + the change in adherence to measures + the change in alarm. Depletion of the
-susceptible is the simulator's. docs/validation.md says how the defaults were learned.
+log R = its last fitted value + drift + the changes in the season, in adherence to measures and in alarm. Depletion of
+the susceptible is the simulator's. docs/validation.md says how the defaults were learned.
 """
 
 from collections.abc import Mapping
@@ -14,12 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.priors import Parameter, Prior, Priors
 from bayes_epi.observation.processes import continue_autoregression
-from bayes_epi.observation.restrictions import EFFECTS, USUAL_LEVEL, Restrictions, adhere
+from bayes_epi.observation.restrictions import EFFECTS, Restrictions, adhere
 from bayes_epi.policy.world import Indices
 
 Array = NDArray[np.float64]
 REVIEW_DAYS = 7
 """People take stock of the news this often."""
+USUAL_LEVEL = 1.3
+"""The level of restrictions under which COVID-19's R was typically near 1."""
 
 
 @dataclass(frozen=True)
@@ -31,16 +33,12 @@ class Constants:
     """Daily reports for each million people at which people begin to react."""
     memory_days: float = 11.0
     """The mean age of the reports that they react to."""
-    relaxing: float = 1.0
-    """How much of their reaction people give up when reports fall, against what they take up when reports rise."""
     settling: float = 0.46
     by_level: float = 0.68
     by_deaths: float = 0.3
     """Log R settles at `settling`, less these for each level past USUAL_LEVEL and for each log of alarm at deaths."""
-    kept: float = 0.0
-    """The share of log R that never returns."""
-    scatter: float = 2.1
-    """Log R's weekly steps, against those fitted. The score is flat from 1.5 to 2.3, so coverage chose the value."""
+    scatter: float = 1.9
+    """Log R's weekly steps, against those fitted. The score is flat from 1.1 to 2, so coverage chose the value."""
 
 
 LEARNED = Constants()
@@ -134,7 +132,7 @@ class Reaction:
         """[path]: what the change in alarm since the data ended adds to log R."""
         alarming = self.alarming[draw]
         rise = np.log((alarming + recent) / (alarming + self.recent[draw]))
-        return -(self.strength[draw] * np.where(rise > 0, rise, self.constants.relaxing * rise)).sum(axis=1)
+        return -(self.strength[draw] * rise).sum(axis=1)
 
 
 def _faded(before: Array, daily: Array, memory_days: float) -> Array:
@@ -143,13 +141,23 @@ def _faded(before: Array, daily: Array, memory_days: float) -> Array:
     return before * keep**days + daily @ ((1 - keep) * keep ** np.arange(days - 1, -1, -1))
 
 
+def faded_daily(daily: Array, memory_days: float) -> Array:
+    """That mean on each day of one series, with nothing before it."""
+    keep = np.exp(-1 / memory_days)
+    return np.convolve(daily, (1 - keep) * keep ** np.arange(len(daily)))[: len(daily)]
+
+
 @dataclass(frozen=True)
 class Trend:
-    """What a fit says of log R on its last day, as [draw]. `persistence` and `step` are for a week."""
+    """What a fit says of log R on its last day, as [draw]. `persistence` and `step` are for a week.
+
+    `season` [draw, day] is what the seasons add to log R, on that day and each one after it.
+    """
 
     log_r: Array
     persistence: ArrayLike
     step: ArrayLike
+    season: Array | None = None
 
 
 def drift(
@@ -157,16 +165,16 @@ def drift(
 ) -> Array:
     """[draw, day]: the change in log R that neither measures nor reaction explain.
 
-    R returns towards 1, but only as far as the `level` in force and the `alarm` at deaths do not account for it: it
-    stays low in a lockdown, and high where nothing has been done.
+    R returns towards 1, but only as far as the `level` in force, the `alarm` at deaths and the season do not account
+    for it: it stays low in a lockdown, and high where nothing has been done.
     """
-    accounted = (
-        constants.settling - constants.by_level * (np.asarray(level) - USUAL_LEVEL) - constants.by_deaths * alarm
-    )
+    season = np.zeros((1, 1 + days)) if trend.season is None else trend.season
+    restraint = constants.by_level * (np.asarray(level) - USUAL_LEVEL) + constants.by_deaths * alarm
+    accounted = constants.settling - restraint + season[:, 0]
     settled = np.clip(accounted, np.minimum(trend.log_r, 0), np.maximum(trend.log_r, 0))
-    excess = (1 - constants.kept) * (trend.log_r - settled)
+    excess = trend.log_r - settled
     path = continue_autoregression(rng, excess, trend.persistence, constants.scatter * np.asarray(trend.step), days)
-    return path - excess[:, None]
+    return path - excess[:, None] + season[:, 1:] - season[:, :1]
 
 
 @dataclass(frozen=True)

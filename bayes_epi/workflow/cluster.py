@@ -20,7 +20,7 @@ from bayes_epi.core.progress import say
 _WAIT_FOR_WORKERS_SECONDS = 120.0
 _WAIT_FOR_SCHEDULER_SECONDS = 15.0
 _POLL_SECONDS = 0.1
-_LIBRARIES = ("bayes-epi", "pymc", "pytensor", "nutpie", "numba", "numpy", "pandas")
+_LIBRARIES = ("bayes-epi", "pymc", "pytensor", "numba", "numpy", "pandas")
 _RESUME = "Finished fits are saved: run the command again, without --overwrite, to resume."
 _NOT_YET = object()
 _TURN = threading.Lock()

@@ -47,7 +47,7 @@ from bayes_epi.workflow.what_if import what_if
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LIBRARIES = ("bayes-epi", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy")
+_LIBRARIES = ("bayes-epi", "pymc", "pytensor", "arviz", "numba", "numpy")
 
 
 def _at_its_interval[**P, T](method: Callable[Concatenate["Run", P], T]) -> Callable[Concatenate["Run", P], T]:

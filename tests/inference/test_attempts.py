@@ -1,15 +1,15 @@
 """Retries, and what the diagnostics say of them."""
 
-import signal
+import _thread
+import itertools
 
 import numpy as np
-import nutpie
 import pandas as pd
 import pymc as pm
 import pytest
 
 import bayes_epi as be
-from bayes_epi.inference import attempts, fit
+from bayes_epi.inference import attempts, fit, nuts
 from bayes_epi.inference.diagnostics import Diagnostics, diagnose
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_epi.ConvergenceWarning")
@@ -42,14 +42,14 @@ def test_ctrl_c_during_a_retry_keeps_the_attempt_before(model, monkeypatch):
 
 
 def test_ctrl_c_while_the_first_chains_are_running_stops_the_fit(model, monkeypatch):
-    sample = nutpie.sample
+    advance, calls = nuts.advance, itertools.count()
 
-    def endless(*arguments, **named):
-        sampler = sample(*arguments, **named | {"draws": 200_000})
-        sampler.wait = lambda timeout: signal.default_int_handler(signal.SIGINT, None)
-        return sampler
+    def interrupted(*arguments):
+        advance(*arguments)
+        if next(calls) == 5:
+            _thread.interrupt_main()
 
-    monkeypatch.setattr(nutpie, "sample", endless)
+    monkeypatch.setattr(nuts, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         model.fit(**TOO_SHORT)
 
@@ -65,7 +65,13 @@ def test_a_fit_far_from_converging_skips_to_its_longest_attempt_and_ends_there(m
 
     monkeypatch.setattr(attempts.Nuts, "attempt", with_one_chain_apart)
     assert not model.fit(seed=1, progress=False, draws=100).converged
-    assert lengths == [1, 4, 8]
+    assert lengths == [1, 4, 16]
+
+
+def test_chains_that_only_need_to_be_longer_go_on_and_keep_their_draws(model):
+    first, longer = (model.fit(seed=1, progress=False, draws=60, attempts=n) for n in (1, 2))
+    assert longer.diagnostics.attempts == 2
+    np.testing.assert_array_equal(longer.idata.posterior["x"][:, :30], first.idata.posterior["x"][:, 1::2])
 
 
 def test_saturation_of_the_tree_depth_is_reported_and_earns_a_deeper_tree(model, monkeypatch):

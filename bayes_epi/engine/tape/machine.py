@@ -208,7 +208,7 @@ def _helpers() -> dict[str, Any]:
 
 @cache
 def gradient_routine() -> Any:
-    """(dimension, position, gradient, value, header) to 0, or 3 if not finite: the C function that nutpie calls."""
+    """(dimension, position, gradient, value, header) to 0, or 3 if not finite: the C function for the sampler."""
     return compile_source(_GRADIENT, "log_density", __file__, _DENSITY, **_helpers())
 
 

@@ -60,29 +60,34 @@ class Tape:
         if isinstance(operand, Value):
             return operand.slots
         array = np.asarray(operand, dtype=float)
-        # A constant is stored once along any axis on which it repeats.
+        # Each distinct number is stored once. Bits are compared, so that -0 and NaN keep their meaning.
         kept = array[tuple(slice(1) if stride == 0 else slice(None) for stride in array.strides)]
-        self._constants.append(np.ravel(kept))
-        self._constant_count += kept.size
-        own = np.arange(kept.size).reshape(kept.shape)
-        return np.broadcast_to(kept.size - self._constant_count - 1 - own, array.shape)
+        distinct, own = np.unique(np.ravel(kept).view(np.int64), return_inverse=True)
+        self._constants.append(distinct.view(float))
+        self._constant_count += len(distinct)
+        return np.broadcast_to(len(distinct) - self._constant_count - 1 - own.reshape(kept.shape), array.shape)
 
     def _emit(
         self, name: str, shape: tuple[int, ...], operands: Sequence[NDArray[np.int64]], **details: ArrayLike
     ) -> Value:
-        first, out = self._slots, self.allocate(shape)
-        self._instructions.append(Instruction(name, first, out.slots.size, [x.ravel() for x in operands], details))
+        out, arrays = self.allocate(shape), {key: np.asarray(detail) for key, detail in details.items()}
+        self._instructions.append(Instruction(name, out.slots.ravel(), [x.ravel() for x in operands], arrays))
         return out
 
     def apply(self, name: str, *operands: Operand) -> Value:
-        """An elementwise instruction, with broadcasting."""
+        """An elementwise instruction, with broadcasting. Elements with the same operands share one result."""
         indices = np.broadcast_arrays(*map(self.slots, operands))
         for position, neutral in _NEUTRAL.get(name, ()):
             if not isinstance(operands[position], Value) and np.all(operands[position] == neutral):
                 return Value(indices[1 - position])
         if name == "Switch" and not isinstance(operands[0], Value):
             return Value(np.where(operands[0], indices[1], indices[2]))
-        return self._emit(name, indices[0].shape, indices)
+        if name == "Switch" or indices[0].size < 2:
+            return self._emit(name, indices[0].shape, indices)
+        pairs = (indices[0].ravel() << 32) + indices[-1].ravel()
+        _, distinct, copies = np.unique(pairs, return_index=True, return_inverse=True)
+        results = self._emit(name, distinct.shape, [slots.ravel()[distinct] for slots in indices])
+        return Value(results.slots[copies].reshape(indices[0].shape))
 
     def linear(self, matrix: ArrayLike | sparse.sparray, operand: Value) -> Value:
         """A constant matrix times each vector along the operand's last axis."""
@@ -98,7 +103,7 @@ class Tape:
     ) -> Value:
         """Run two C routines (machine.ROUTINE). Their arguments are the first slot of a contiguous copy of each
         operand, the first slot of the result, then `sizes`. The reverse one adds to the operands' gradients."""
-        copies = [self.apply("Identity", operand).slots for operand in operands]
+        copies = [self._emit("Identity", slots.shape, [slots]).slots for slots in map(self.slots, operands)]
         return self._emit("Call", shape, copies, routines=np.array([forward.address, reverse.address]), sizes=sizes)
 
     def finish(self, outputs: Sequence[Operand]) -> None:

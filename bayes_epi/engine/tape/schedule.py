@@ -1,8 +1,8 @@
-"""Order a tape's instructions so that those of one kind which do not depend on each other run as one."""
+"""Drop what a tape's outputs do not need, and run independent instructions of one kind as one."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,23 @@ from bayes_epi.engine.tape.machine import CODES
 
 @dataclass(eq=False)
 class Instruction:
-    """Fills `size` slots from `first`. A Linear one has among its `details` the `lengths` of its sums and their
+    """Fills the slots `outputs`. A Linear one has among its `details` the `lengths` of its sums and their
     `weights`; a Call has its `routines` (two addresses) and `sizes`."""
 
     name: str
-    first: int
-    size: int
+    outputs: NDArray[np.int64]
     operands: Sequence[NDArray[np.int64]]
-    details: Mapping[str, ArrayLike]
+    details: Mapping[str, NDArray[Any]]
+
+    def only(self, needed: NDArray[np.bool_]) -> "Instruction":
+        """What fills the `needed` outputs. A Call cannot be split."""
+        if self.name == "Call" or needed.all():
+            return self
+        if self.name != "Linear":
+            return replace(self, outputs=self.outputs[needed], operands=[slots[needed] for slots in self.operands])
+        terms = np.repeat(needed, self.details["lengths"])
+        details = {"lengths": self.details["lengths"][needed], "weights": self.details["weights"][terms]}
+        return Instruction(self.name, self.outputs[needed], [self.operands[0][terms]], details)
 
 
 @dataclass
@@ -46,8 +55,9 @@ def _groups(instructions: Sequence[Instruction], wanted: NDArray[np.int64], span
     height = np.zeros(span, dtype=np.int64)
     height[wanted] = 1
     groups = defaultdict(list)
-    for number, step in reversed(list(enumerate(instructions))):
-        if level := int(height[step.first : step.first + step.size].max(initial=0)):
+    for number, whole in reversed(list(enumerate(instructions))):
+        if level := int(height[whole.outputs].max(initial=0)):
+            step = whole.only(height[whole.outputs] > 0)
             for operand in step.operands:
                 height[operand] = np.maximum(height[operand], level + 1)
             varies = tuple(bool(operand.max(initial=-1) >= 0) for operand in step.operands)
@@ -66,8 +76,8 @@ def assemble(
         lead, first = group[0], used
         operands = [place[np.concatenate(parts)] for parts in zip(*(step.operands for step in group), strict=True)]
         for step in group:
-            place[step.first : step.first + step.size] = np.arange(used, used + step.size)
-            used += step.size
+            place[step.outputs] = np.arange(used, used + len(step.outputs))
+            used += len(step.outputs)
         if lead.name == "Call":
             places = [*(operand[0] for operand in operands), first]
             fields = [arguments.add(lead.details["routines"], places, lead.details["sizes"])]

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor import TensorVariable
 
-from bayes_epi.core.draws import Draws
+from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.exhibits import Exhibit
 from bayes_epi.core.priors import Prior
 from bayes_epi.data.dataset import Note
@@ -20,15 +20,15 @@ from bayes_epi.families.renewal.disease import FLOW_OF, Disease, chosen_preset, 
 from bayes_epi.families.renewal.futures import Outlook, weekly_step
 from bayes_epi.families.renewal.options import Options
 from bayes_epi.families.renewal.parameters import PARAMETERS
+from bayes_epi.families.renewal.presets import PRESETS
 from bayes_epi.families.renewal.process import RenewalProcess
 from bayes_epi.families.renewal.shares import Shares
 from bayes_epi.families.renewal.simulator import RenewalSimulator
-from bayes_epi.observation import covariate_effect
-from bayes_epi.observation.covariates import daily_tests, transmission_covariates, weekly_means
+from bayes_epi.observation.covariates import daily_tests, regression, transmission_covariates
 from bayes_epi.observation.processes import knot_days
 from bayes_epi.observation.restrictions import EFFECTS, Restrictions
 from bayes_epi.observation.trends import trend_with_jumps
-from bayes_epi.policy import effects
+from bayes_epi.policy import effects, seasons
 from bayes_epi.policy.behaviour import Behaviour
 from bayes_epi.policy.future import Future
 from bayes_epi.policy.problem import Effect
@@ -65,6 +65,9 @@ class RenewalFamily(RenewalProcess):
         if (same_day := disease.generation.delay.pmf[0]) > 0.02:
             self.notes.append(Note("", "", f"The generation time's {same_day:.0%} on day 0 is moved to day 1."))
         self._tests = daily_tests(dataset) if "cases" in disease.signals else None
+        self.seasons = seasons.Seasons.of(dataset, options.latitude, covid=preset is PRESETS["covid19"])
+        if self.seasons:
+            self.priors.declare(seasons.PARAMETER.name)
         return disease
 
     def other_signals_used(self) -> set[str]:
@@ -80,20 +83,14 @@ class RenewalFamily(RenewalProcess):
             return 7
         return int(np.clip(len(self.data.dates) // _MANY_KNOTS, 4, 7))
 
-    def _covariates(self, target: str, lead: int) -> TensorLike:
-        if not (names := list(getattr(self.options, f"{target}_covariates"))):
-            return 0.0
-        self.pymc.add_coord(f"{target}_covariate", names)
-        coefficients = self.priors(f"{target}_coefficients", dims=f"{target}_covariate")
-        return covariate_effect(weekly_means(self.data.covariates[names], lead), coefficients)
-
     def transmission(self, generation_time: Any) -> TensorVariable:
         start, step = pt.log(self.priors("initial_reproduction_number")), self.priors("transmission_step")
         trend = trend_with_jumps("transmission", start, step, self.spreading_days, self.knot_spacing, self._unseen)
         # Counts pin down growth, not R. Stretching log R with the generation time lets that vary at equal growth.
         generation = self.timing.generation
         self._stretch = (generation_time * np.arange(1, len(generation) + 1)).sum() / generation.lag
-        covariates = self._covariates("transmission", self.spreading_days - len(self.data.dates))
+        lead = self.spreading_days - len(self.data.dates)
+        covariates = regression("transmission", self.data, self.options.transmission_covariates, self.priors, lead)
         self.restrictions = Restrictions(self.options, self.tables, self.data, self.dates[-self.spreading_days :])
         self.notes += self.restrictions.notes
         if np.ptp(self.restrictions.levels):
@@ -122,7 +119,7 @@ class RenewalFamily(RenewalProcess):
         shares = super().shares()
         if self._tests is None and not self.options.testing_covariates:
             return shares
-        testing = self._covariates("testing", 0)
+        testing = regression("testing", self.data, self.options.testing_covariates, self.priors)
         if self._tests is not None:
             testing += self.priors("test_volume_elasticity") * np.log(self._tests / self._tests.mean())
         return replace(shares, testing=testing)
@@ -142,9 +139,8 @@ class RenewalFamily(RenewalProcess):
         simulator = RenewalSimulator(self.future_epidemic(draws, rng), self.outcomes(draws, days, rng), rng)
         step = weekly_step(draws["daily_transmission"])
         outlook = Outlook.of(simulator, self.reports, draws, step, self.priors, rng)
-        behaviour = Behaviour.after_fit(
-            outlook.trend, self.restrictions, outlook.reaction, draws, self.priors, days, rng
-        )
+        trend = replace(outlook.trend, season=self.seasons.log_factor(self.priors, draw_count(draws), days, rng))
+        behaviour = Behaviour.after_fit(trend, self.restrictions, outlook.reaction, draws, self.priors, days, rng)
         return Future(**outlook.arguments(behaviour, rng), level=self.restrictions.now, beds=beds or self.options.beds)
 
     def effect(self, draws: Draws) -> Effect:
@@ -156,7 +152,7 @@ class RenewalFamily(RenewalProcess):
     def assumptions(self) -> list[str]:
         sealed = "imported" not in self.data.series and self.priors["imports_per_million"].prior.median == 0
         own = summary.assumptions(self.timing, bool(self.options.surveys), sealed)
-        return [*effects.assumptions(self.restrictions), *own]
+        return [*effects.assumptions(self.restrictions), *self.seasons.assumptions(), *own]
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:
         return summary.exhibits(self.data, self.timing, draws)

@@ -1,6 +1,5 @@
 """The [options] section of a renewal study."""
 
-import datetime
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -8,13 +7,11 @@ from pydantic import Field, field_validator, model_validator
 
 from bayes_epi.engine.durations import LONGEST, Duration, mean_days
 from bayes_epi.families.renewal.kernels import UncertainDelay
-from bayes_epi.observation import Delay, Survey
-from bayes_epi.observation.restrictions import RestrictionOptions
-
-Signal = Literal["cases", "admissions", "deaths", "in_hospital", "active"]
+from bayes_epi.observation import Delay
+from bayes_epi.observation.options import EpidemicOptions, Signal
 
 
-class Options(RestrictionOptions):
+class Options(EpidemicOptions):
     preset: Literal["covid19", "influenza", "ebola", "measles", "mpox", "rsv", "dengue", "cholera"] | None = Field(
         default=None, description="The disease whose figures to use. With no generation time either, COVID-19."
     )
@@ -27,21 +24,9 @@ class Options(RestrictionOptions):
     stays: dict[Literal["in_hospital", "active"], Duration] = Field(
         default={}, description="Days spent in hospital, and counted as an active case."
     )
-    beds: float | None = Field(default=None, gt=0, description="Hospital beds for this disease; unlimited if left out.")
     knot_days: int | None = Field(
         default=None, ge=1, le=28, description="Days between the points at which R can turn; 4 to 7 if left out."
     )
-    incomplete: dict[Signal, Delay] = Field(
-        default={}, description="For counts filed under the date of the event: the delay with which they arrive."
-    )
-    holidays: str | tuple[datetime.date, ...] | None = Field(
-        default=None, description="A country code or dates. If left out, US holidays for a US state and none elsewhere."
-    )
-    testing_covariates: tuple[str, ...] = Field(default=(), description="Covariates that drive testing.")
-    transmission_covariates: tuple[str, ...] | None = Field(
-        default=None, description="Covariates that drive transmission; if left out, all that do not drive testing."
-    )
-    surveys: tuple[Survey, ...] = Field(default=(), description="Seroprevalence surveys.")
 
     @model_validator(mode="before")
     @classmethod

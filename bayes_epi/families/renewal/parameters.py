@@ -6,7 +6,7 @@ from bayes_epi.core.priors import Parameter, Prior
 from bayes_epi.data.dataset import STOCKS
 from bayes_epi.families.renewal.disease import FLOW_OF
 from bayes_epi.observation import reports, restrictions
-from bayes_epi.policy import behaviour
+from bayes_epi.policy import behaviour, seasons
 
 
 def _share(median: float, sigma: float) -> Prior:
@@ -145,5 +145,6 @@ PARAMETERS = (
     ),
     *restrictions.PARAMETERS,
     *behaviour.PARAMETERS,
+    seasons.PARAMETER,
     *map(_widened, reports.PARAMETERS),
 )

@@ -187,13 +187,13 @@ class RenewalProcess(Family):
         return (left + pt.sqrt(left * left + 1e-3)) / 2
 
     def reparameterisations(self) -> Mapping[str, Any]:
-        return self._offsets
+        return self._offsets | self.reports.ridges
 
     def held(self) -> Sequence[str]:
         return ("offspring_dispersion",)
 
     def start(self) -> Mapping[str, ArrayLike]:
-        return self._shares.start()
+        return {**self.reports.start, **self._shares.start()}
 
     def rough_transmission(self) -> NDArray[np.float64]:
         """A first guess for each spreading day."""

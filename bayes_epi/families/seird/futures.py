@@ -3,25 +3,23 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
 from bayes_epi.core.draws import Draws
-from bayes_epi.core.priors import Priors
 from bayes_epi.engine import Simulator
 from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
 from bayes_epi.families.seird.initial import severe_exit
-from bayes_epi.observation import Reports
 from bayes_epi.observation.processes import continue_log_odds
-from bayes_epi.observation.restrictions import Restrictions
-from bayes_epi.policy.behaviour import Behaviour, Reaction, Trend
+from bayes_epi.policy.behaviour import Trend
 from bayes_epi.policy.driven import Compartments
-from bayes_epi.policy.future import Future
 
 UNLIMITED = 1e15
 KNOT_DAYS = {"severity": 14, "mild_testing": 14, "severe_testing": 28}
 SEVERITY_FALL = 0.6
 """Learned by benchmarks/learn_reaction.py."""
+_USUAL_TESTING = {"mild_testing": 0.12, "severe_testing": 0.5}
+_CATCH_UP_DAYS = 10.0
 
 
 def eased(severity: NDArray[np.float64], draws: Draws, usual: float, fall: float) -> NDArray[np.float64]:
@@ -33,8 +31,21 @@ def eased(severity: NDArray[np.float64], draws: Draws, usual: float, fall: float
     return expit(logit(severity) - fall * excess * -np.expm1(-np.arange(severity.shape[1]) / 42))
 
 
+def caught_up(
+    testing: NDArray[np.float64], last: NDArray[np.float64], usual: float, access: ArrayLike
+) -> NDArray[np.float64]:
+    """Future testing [draw, day], which within weeks makes up for poor `access` to tests, as far as its usual level."""
+    rise = np.clip(logit(usual) - logit(last), 0, -np.log(access))
+    return expit(logit(testing) + rise[:, None] * -np.expm1(-np.arange(1, testing.shape[1] + 1) / _CATCH_UP_DAYS))
+
+
 def epidemic(
-    draws: Draws, days: int, rng: np.random.Generator, beds: float | None, usual_severity: float
+    draws: Draws,
+    days: int,
+    rng: np.random.Generator,
+    beds: float | None,
+    usual_severity: float,
+    access: ArrayLike = 1.0,
 ) -> Compartments:
     """Testing and severity go on wandering. Transmission stays as last fitted, times the parameter `restriction`."""
     values: dict[str, Any] = {"case_to_closed": 1.0, **draws, "beds": beds or UNLIMITED, "restriction": 1.0}
@@ -42,6 +53,9 @@ def epidemic(
     for name, every in KNOT_DAYS.items():
         values[name] = continue_log_odds(rng, draws[f"daily_{name}"][:, -1], draws[f"{name}_step"], days, every)
     values["severity"] = eased(values["severity"], draws, usual_severity, SEVERITY_FALL)
+    if np.any(np.less(access, 1)):
+        for name, usual in _USUAL_TESTING.items():
+            values[name] = caught_up(values[name], draws[f"daily_{name}"][:, -1], usual, access)
     simulator = Simulator(DYNAMICS, values | dict(zip(DYNAMICS.states, draws["final_state"].T, strict=True)), rng)
     severe = draws["severe_to_dead"] / severe_exit(draws)
     fatality = dict.fromkeys(("latent", "mild_hidden", "mild_detected"), severe * values["severity"][:, -1])
@@ -61,23 +75,6 @@ def with_events(draws: Draws) -> Draws:
     return implied | dict(draws)
 
 
-def trend(draws: Draws) -> Trend:
+def trend(draws: Draws, season: NDArray[np.float64]) -> Trend:
     step = draws["transmission_step"] * draws["transmission_stretch"]
-    return Trend(np.log(draws["reproduction_number"][:, -1]), draws["transmission_persistence"], step)
-
-
-def future(
-    reports: Reports,
-    restrictions: Restrictions,
-    priors: Priors,
-    draws: Draws,
-    days: int,
-    rng: np.random.Generator,
-    beds: float | None,
-) -> Future:
-    draws = with_events(draws)
-    past = {signal: draws[f"{signal}_events"] for signal in ("cases", "deaths")}
-    reaction = Reaction.of(past, reports.dataset.population or 0, priors, rng)
-    behaviour = Behaviour.after_fit(trend(draws), restrictions, reaction, draws, priors, days, rng)
-    simulator = epidemic(draws, days, rng, beds, priors["severity"].prior.median)
-    return Future(simulator, behaviour, reports, draws, rng, signals=SIGNALS, level=restrictions.now, beds=beds)
+    return Trend(np.log(draws["reproduction_number"][:, -1]), draws["transmission_persistence"], step, season)

@@ -49,6 +49,12 @@ def earlier_deaths(before: Mapping[str, int], typical: Mapping[str, float]) -> d
     return {"deaths_imply": max(infections / cases, 1.0), "deaths_weight": 0.5 * deaths / (deaths + 50)}
 
 
+def daily_growth(p: Mapping[str, Any], r: Any) -> Any:
+    """The share by which infections rise each day at a steady R."""
+    onset, resolve = p["latent_to_mild"], p["mild_to_resolved"]
+    return (pt.sqrt((onset - resolve) ** 2 + 4 * r * onset * resolve) - onset - resolve) / 2
+
+
 def initial_state(p: Mapping[str, Any], first: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
     """Compartments in the proportions of steady exponential growth at the first day's rates.
 
@@ -56,7 +62,7 @@ def initial_state(p: Mapping[str, Any], first: Mapping[str, Any], known: Mapping
     A `scale` in it replaces the share detected in turning `initial_detections` into infections.
     """
     onset, resolve = p["latent_to_mild"], p["mild_to_resolved"]
-    growth = (pt.sqrt((onset - resolve) ** 2 + 4 * first["transmission"] * onset * resolve) - onset - resolve) / 2
+    growth = daily_growth(p, first["transmission"])
     share = reported_share(p, first["mild_testing"], first["severe_testing"], first["severity"])
 
     def stock(inflow: Any, exit_probability: Any) -> Any:
@@ -157,6 +163,7 @@ def burn_out_start(reports: Reports, typical: Mapping[str, float]) -> dict[str, 
     growth = max(float(np.expm1(np.polyfit(first.index, np.log(first), 1)[0])), 0.05) if len(first) > 1 else 0.05
     r = (1 + growth / typical["latent_to_mild"]) * (1 + growth / typical["mild_to_resolved"])
     return {
+        **reports.start,
         "initial_reproduction_number": r,
         "transmission_knots": np.log(r),
         "mild_testing_probability": 0.9,
@@ -175,4 +182,4 @@ def rough_start(reports: Reports, typical: Mapping[str, float], level: NDArray[n
     if severe_signals := [name for name in ("admissions", "in_hospital", "deaths") if name in reports.series]:
         ratio = np.exp(rough_log_infections(reports, typical, severe_signals[0])).sum() / np.exp(level).sum()
         start["severity"] = min(typical["severity"] * np.clip(ratio, 0.1, 10), max(typical["severity"], 0.5))
-    return start
+    return reports.start | start

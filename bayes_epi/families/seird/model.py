@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayes_epi.core.draws import Draws
+from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.estimates import Estimates
 from bayes_epi.core.exhibits import Exhibit
 from bayes_epi.core.priors import Prior
 from bayes_epi.engine import integrate
 from bayes_epi.families.base import Family
-from bayes_epi.families.seird import futures, summary, timing
+from bayes_epi.families.seird import first_wave, futures, summary, timing
 from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
 from bayes_epi.families.seird.initial import (
     burn_out_start,
@@ -29,15 +29,16 @@ from bayes_epi.families.seird.initial import (
     without_dumps,
 )
 from bayes_epi.families.seird.options import CASE_DELAYS, Options
-from bayes_epi.families.seird.parameters import NEW_OUTBREAK, PARAMETERS, PRESETS
+from bayes_epi.families.seird.parameters import PARAMETERS, PRESETS
 from bayes_epi.families.seird.ridges import ridges
-from bayes_epi.observation import Reports, autoregression, covariate_effect, log_odds_process, serosurveys
+from bayes_epi.observation import Reports, autoregression, log_odds_process, serosurveys
 from bayes_epi.observation.calendar import guess_calendar
-from bayes_epi.observation.covariates import daily_tests, transmission_covariates, weekly_means
+from bayes_epi.observation.covariates import daily_tests, regression, transmission_covariates
 from bayes_epi.observation.notes import treatment_notes
 from bayes_epi.observation.reports import named_by_date
 from bayes_epi.observation.restrictions import Restrictions
-from bayes_epi.policy import behaviour, effects
+from bayes_epi.policy import behaviour, effects, seasons
+from bayes_epi.policy.behaviour import Behaviour, Reaction
 from bayes_epi.policy.future import Future
 from bayes_epi.policy.problem import Effect
 
@@ -69,7 +70,8 @@ class Seird(Family):
             p["case_to_closed"] = self.priors("case_to_closed")
         else:
             p["case_to_closed"] = self.typical["case_to_closed"]
-        inputs = {"transmission": self._transmission(p), **self._testing(), "severity": self._log_odds("severity")}
+        drift, explained = self._drift(p), self._explained()
+        inputs = {"transmission": pt.exp(drift + explained), **self._testing(), "severity": self._log_odds("severity")}
         inputs = {name: named_by_date(f"daily_{name}", daily) for name, daily in inputs.items()}
         known: dict[str, Any] = {
             "population": self.data.population,
@@ -81,10 +83,12 @@ class Seird(Family):
             known["scale"] = per_infection(self.typical)["cases"]
         known = {name: pm.Data(name, np.array(value, dtype=float)) for name, value in known.items()}
         state = initial_state(p, {name: daily[0] for name, daily in inputs.items()}, known)
-        self._ridges = ridges(self.reports, self.typical, p, inputs, known, self.pymc["transmission_stretch"])
+        self._ridges = ridges(self.reports, self.typical, p, inputs, known, explained)
         p["susceptible_at_start"] = pm.Deterministic("susceptible_at_start", state["susceptible"])
         p |= {"beds": pm.Data("beds", np.array(self.options.beds or futures.UNLIMITED)), "restriction": 1.0}
         self.priors.declare("lasting_share", *(parameter.name for parameter in behaviour.PARAMETERS))
+        if self.seasons:
+            self.priors.declare(seasons.PARAMETER.name)
         path = integrate(DYNAMICS, p | state | inputs)
         path["detections"] = named_by_date("detections", path["detections"])
 
@@ -119,8 +123,14 @@ class Seird(Family):
 
         for name, (prior, reason) in PRESETS[preset].items():
             self.priors.set_default(name, prior, reason)
-        if self._new_covid_outbreak():
-            for name, (prior, reason) in NEW_OUTBREAK.items():
+        covid = preset == "covid19"
+        self.seasons = seasons.Seasons.of(dataset, options.latitude, covid)
+        self.first_wave = options.first_wave
+        if self.first_wave is None:
+            self.first_wave = covid and first_wave.is_first_wave(dataset)
+        self.access = first_wave.access_to_tests(dataset) if self.first_wave else 1.0
+        if self.first_wave:
+            for name, (prior, reason) in first_wave.priors(self.access).items():
                 self.priors.set_default(name, prior, reason)
         self.typical = {parameter.name: self.priors[parameter.name].prior.median for parameter in PARAMETERS}
         detections = np.exp(rough_log_infections(self.reports, self.typical)[0]) * per_infection(self.typical)["cases"]
@@ -132,39 +142,27 @@ class Seird(Family):
         self.notes += self.restrictions.notes
         self.notes += stay_conflict(self.data, self.typical)
 
-    def _covariates(self, target: str) -> Any:
-        if not (names := list(getattr(self.options, f"{target}_covariates"))):
-            return 0.0
-        self.pymc.add_coord(f"{target}_covariate", names)
-        coefficients = self.priors(f"{target}_coefficients", dims=f"{target}_covariate")
-        return covariate_effect(weekly_means(self.data.covariates[names], self.reports.lead), coefficients)
-
-    def _transmission(self, p: Mapping[str, Any]) -> Any:
-        """R among the people susceptible at the start."""
-        prior = self.priors
+    def _drift(self, p: Mapping[str, Any]) -> Any:
+        """What nothing explains of log R among the people susceptible at the start."""
+        prior, lead = self.priors, self.reports.lead
         start = pt.log(prior("initial_reproduction_number"))
         persistence, step = prior("transmission_persistence"), prior("transmission_step")
-        drift = autoregression(
-            "transmission", start, persistence, step, len(self.reports.dates), lead=self.reports.lead
-        )
+        drift = autoregression("transmission", start, persistence, step, len(self.reports.dates), lead=lead)
         # Counts pin down growth, not R. Stretching log R with the generation time lets that vary at equal growth.
         typical = 1 / self.typical["latent_to_mild"] + 1 / self.typical["mild_to_resolved"]
         stretch = pm.Deterministic("generation_time", 1 / p["latent_to_mild"] + 1 / p["mild_to_resolved"]) / typical
         pm.Deterministic("transmission_stretch", stretch)
         pm.Deterministic("final_drift", drift[-1])
-        return pt.exp(
-            stretch * drift
-            + self.restrictions.log_factor(prior, self._new_covid_outbreak())
-            + self._covariates("transmission")
-        )
+        return stretch * drift
 
-    def _new_covid_outbreak(self) -> bool:
-        """Whether the window opens before one person in 100,000 was reported, and reports grow from there."""
-        if self.options.preset not in (None, "covid19") or (cases := self.data.series.get("cases")) is None:
-            return False
-        at_first = self.data.before.get("cases", 0) + cases.count[0]
-        growing = cases.count.sum() > 5 * cases.count[: -(-len(cases) // 3)].sum()
-        return bool(at_first < 1e-5 * (self.data.population or 0) and growing)
+    def _explained(self) -> Any:
+        """What restrictions, covariates and, in a first wave, alarm add to log R."""
+        prior, lead = self.priors, self.reports.lead
+        explained = self.restrictions.log_factor(prior, centred=not self.first_wave)
+        explained += regression("transmission", self.data, self.options.transmission_covariates, prior, lead)
+        if self.first_wave:
+            explained += first_wave.reaction(self.data, lead)
+        return explained
 
     def _log_odds(self, name: str, suffix: str = "", shift: Any = 0.0) -> Any:
         start, step = self.priors(name + suffix), self.priors(f"{name}_step")
@@ -174,7 +172,8 @@ class Seird(Family):
 
     def _testing(self) -> dict[str, Any]:
         """The daily chances of a positive test."""
-        shift, sensitivity = self._covariates("testing"), 1.0
+        shift = regression("testing", self.data, self.options.testing_covariates, self.priors, self.reports.lead)
+        sensitivity = 1.0
         if self.tests is not None:
             shift += self.priors("test_volume_elasticity") * np.log(self.tests / self.tests.mean())
             sensitivity = 1 - self.priors("false_negative_rate")
@@ -196,7 +195,7 @@ class Seird(Family):
         return list(starts)
 
     def reparameterisations(self) -> Mapping[str, Any]:
-        return self._ridges
+        return {**self._ridges, **self.reports.ridges}
 
     def project(self, draws: Draws, days: int, rng: np.random.Generator) -> Mapping[str, NDArray[np.float64]]:
         return self.world(draws, days, rng, None).run()[0]
@@ -215,8 +214,15 @@ class Seird(Family):
         return {} if self.tests is None else {"cases": draws["false_positive_rate"][:, None] * self.tests[-1]}
 
     def world(self, draws: Draws, days: int, rng: np.random.Generator, beds: float | None) -> Future:
-        beds = beds or self.options.beds
-        return futures.future(self.reports, self.restrictions, self.priors, draws, days, rng, beds)
+        beds, draws = beds or self.options.beds, futures.with_events(draws)
+        past = {signal: draws[f"{signal}_events"] for signal in ("cases", "deaths")}
+        reaction = Reaction.of(past, self.data.population or 0, self.priors, rng)
+        trend = futures.trend(draws, self.seasons.log_factor(self.priors, draw_count(draws), days, rng))
+        people = Behaviour.after_fit(trend, self.restrictions, reaction, draws, self.priors, days, rng)
+        epidemic = futures.epidemic(draws, days, rng, beds, self.typical["severity"], self.access)
+        return Future(
+            epidemic, people, self.reports, draws, rng, signals=SIGNALS, level=self.restrictions.now, beds=beds
+        )
 
     def effect(self, draws: Draws) -> Effect:
         return effects.restriction_effect(self.restrictions, self.priors, draws)
@@ -225,13 +231,15 @@ class Seird(Family):
         return [timing.estimates(self.data, draws, timing.whole_delays(self.typical, self.reports))]
 
     def disease(self) -> list[str]:
-        return timing.sentences(self.options.preset, self.typical, self.reports)
+        lines = timing.sentences(self.options.preset, self.typical, self.reports)
+        return [*lines, summary.FIRST_WAVE] if self.first_wave else lines
 
     def findings(self, draws: Draws) -> list[str]:
-        return summary.findings(self.data, draws)
+        return summary.findings(self.data, draws, self.access)
 
     def assumptions(self) -> list[str]:
-        return [*effects.assumptions(self.restrictions), *summary.assumptions(bool(self.surveys))]
+        own = summary.assumptions(bool(self.surveys))
+        return [*effects.assumptions(self.restrictions), *self.seasons.assumptions(), *own]
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:
         return summary.exhibits(self.data, draws)

@@ -2,7 +2,7 @@
 
 from bayes_epi.core.priors import Parameter, Prior
 from bayes_epi.observation import reports, restrictions
-from bayes_epi.policy import behaviour
+from bayes_epi.policy import behaviour, seasons
 
 
 def _chance(median: float, sigma: float) -> Prior:
@@ -94,6 +94,7 @@ PARAMETERS = (
     ),
     *restrictions.PARAMETERS,
     *behaviour.PARAMETERS,
+    seasons.PARAMETER,
     Parameter(
         "transmission_coefficients",
         Prior("Normal", mu=0, sigma=0.15),
@@ -165,15 +166,6 @@ PARAMETERS = (
     ),
     *reports.PARAMETERS,
 )
-
-NEW_OUTBREAK = {
-    "mild_testing_probability": (
-        _chance(0.04, 1.0),
-        "In a first wave tests are scarce: from 1 in 50 to 1 in 3 is found.",
-    ),
-    "mild_testing_step": (_size(0.12, 0.3), "In a first wave, access to tests changes quickly."),
-}
-"""For COVID-19, when the data begins with the outbreak."""
 
 PRESETS: dict[str, dict[str, tuple[Prior, str]]] = {
     "covid19": {},

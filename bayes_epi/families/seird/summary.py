@@ -4,27 +4,18 @@ import numpy as np
 
 from bayes_epi.core.draws import Draws
 from bayes_epi.core.exhibits import Chart, Exhibit, Panel, band, estimate, level, line, number, points, share
-from bayes_epi.data.dataset import DAY, Dataset
+from bayes_epi.data.dataset import Dataset
 
 SMALL_OUTBREAK = 10
 """Daily infections under which chance in the epidemic itself, which the fit leaves out, starts to matter."""
-YOUNG_DAYS = 21
+FIRST_WAVE = (
+    "The data is taken to begin with a first wave, in which R starts high and tests are scarce. If it does not, set "
+    "the model's option first_wave to false."
+)
 
 
-def young_outbreak(dataset: Dataset) -> list[str]:
-    """A caution if the first case was reported in the data's last three weeks, as far as the table shows."""
-    cases = dataset.series.get("cases")
-    if cases is None or not cases.count.any() or dataset.before.get("cases", 0) > 0.1 * cases.count.sum():
-        return []
-    if dataset.end - cases.first[cases.count > 0][0] >= YOUNG_DAYS * DAY:
-        return []
-    return [
-        "Caution: there are under three weeks of cases. If the outbreak is new and tests are scarce, it can be tens of "
-        "times larger than these figures, as COVID-19 was in many US states in mid-March 2020."
-    ]
-
-
-def findings(dataset: Dataset, draws: Draws) -> list[str]:
+def findings(dataset: Dataset, draws: Draws, access: float = 1.0) -> list[str]:
+    """`access` is the multiple of usual testing that the priors assume."""
     r = draws["reproduction_number"][:, -1]
     infections = draws["infections"]
     lines = [
@@ -38,7 +29,12 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
             f"Caution: this is a small outbreak, typically {number(typical, 2)} infections a day. The fit follows "
             "average flows between compartments, so its intervals for infections and R may be too narrow."
         )
-    return lines + young_outbreak(dataset)
+    if access < 1:
+        lines.append(
+            "Caution: so few cases so early are taken to mean that few were tested, as in March 2020. The number of "
+            "infections rests on that assumption, and could be wrong tenfold either way."
+        )
+    return lines
 
 
 def assumptions(surveyed: bool) -> list[str]:

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from bayes_epi.engine.durations import Duration, mean_days
-from bayes_epi.observation import Delay, Survey
-from bayes_epi.observation.restrictions import HistoryOptions
+from bayes_epi.observation import Delay
+from bayes_epi.observation.options import ReportOptions
 
 Signal = Literal["cases", "deaths"]
 
@@ -27,7 +27,7 @@ PRESETS = {
 DELAYS = {"cases": Delay(mean=4, sd=2.5), "deaths": Delay(mean=18, sd=8)}
 
 
-class Options(HistoryOptions):
+class Options(ReportOptions):
     preset: Literal["covid19", "paper"] | None = Field(
         default=None, description="Which durations to start from; covid19 if left out."
     )
@@ -37,9 +37,6 @@ class Options(HistoryOptions):
         default=None, description="The first day of any mitigation. Growth before it is what informs R0."
     )
     delays: dict[Signal, Delay] = Field(default={}, description="From becoming infectious to the report, by signal.")
-    incomplete: dict[Signal, Delay] = Field(default={}, description="How late back-dated counts arrive.")
-    holidays: str | tuple[datetime.date, ...] | None = Field(default=None, description="A country code or dates.")
-    surveys: tuple[Survey, ...] = Field(default=(), description="Seroprevalence surveys.")
 
     @model_validator(mode="before")
     @classmethod

@@ -1,0 +1,77 @@
+"""COVID-19's first wave, in which R starts at its basic value and few are tested. docs/seird.md gives the rules."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_epi.core.priors import Prior
+from bayes_epi.data.dataset import DAY, Dataset
+from bayes_epi.observation.reports import spread_daily
+from bayes_epi.policy.behaviour import LEARNED, PARAMETERS, faded_daily
+
+_FEW = 1e-5
+"""The share of people reported, below which an outbreak has hardly begun."""
+_PANDEMIC_BEGAN = (np.datetime64("2019-12-01"), np.datetime64("2020-03-31"))
+_WELL_TESTED = 60.0
+"""Cases for each million people, from which a young outbreak's count does not suggest that tests were scarce."""
+_SCARCITY_POWER, _SCARCEST = 0.8, 0.06
+
+
+def is_first_wave(dataset: Dataset) -> bool:
+    """Whether the data opens before one person in 100,000 was reported, either in early 2020 or with steep growth."""
+    if (cases := dataset.series.get("cases")) is None:
+        return False
+    if dataset.before.get("cases", 0) + cases.count[0] >= _FEW * (dataset.population or 0):
+        return False
+    first_third = cases.count[: -(-len(cases) // 3)]
+    return bool(_PANDEMIC_BEGAN[0] <= dataset.start <= _PANDEMIC_BEGAN[1] or cases.count.sum() > 5 * first_third.sum())
+
+
+def access_to_tests(dataset: Dataset) -> float:
+    """The multiple of a first wave's usual testing that its count suggests.
+
+    While most of the cases so far are under a fortnight old, a low count means few tests more than few infections.
+    """
+    if (cases := dataset.series.get("cases")) is None:
+        return 1.0
+    total = dataset.before.get("cases", 0) + cases.count.sum()
+    if cases.count[cases.last > dataset.end - 14 * DAY].sum() < total * 2 / 3:
+        return 1.0
+    per_million = 1e6 * total / (dataset.population or 1)
+    return float(np.clip((per_million / _WELL_TESTED) ** _SCARCITY_POWER, _SCARCEST, 1))
+
+
+def priors(access: float) -> dict[str, tuple[Prior, str]]:
+    """The defaults that a first wave replaces, with their reasons."""
+    scarce = "In a first wave tests are scarce, the more so where few cases have been found."
+    quicker = "In a first wave, a severe illness lasts about nine days, and one patient in four dies."
+    return {
+        "initial_reproduction_number": (
+            Prior("LogNormal", median=3.5, sigma=0.25),
+            "Before any restriction or alarm, COVID-19's reports doubled about every three days.",
+        ),
+        "transmission_persistence": (
+            Prior("LogitNormal", median=0.97, sigma=0.4),
+            "In a first wave it is restrictions and alarm that bring R down.",
+        ),
+        "mild_testing_probability": (Prior("LogitNormal", median=float(f"{0.025 * access:.2g}"), sigma=1.2), scarce),
+        "severe_testing_probability": (Prior("LogitNormal", median=float(f"{0.3 * access:.2g}"), sigma=0.8), scarce),
+        "severe_to_dead": (Prior("LogitNormal", median=0.03, sigma=0.4), quicker),
+        "severe_to_recovered": (Prior("LogitNormal", median=0.09, sigma=0.25), quicker),
+        "death_to_reported": (
+            Prior("LogitNormal", median=0.35, sigma=0.5),
+            "In a first wave, deaths are announced within days.",
+        ),
+        "mild_testing_step": (
+            Prior("LogNormal", median=0.15, sigma=0.3),
+            "In a first wave, access to tests changes quickly.",
+        ),
+    }
+
+
+def reaction(dataset: Dataset, lead: int) -> NDArray[np.float64]:
+    """What people's usual reaction to the reported cases adds to log R, on `lead` days before the data and in it."""
+    if "cases" not in dataset.series:
+        return np.zeros(lead + len(dataset.dates))
+    daily = np.r_[np.zeros(lead), np.nan_to_num(spread_daily(dataset, "cases"))]
+    per_million = 1e6 * faded_daily(daily, LEARNED.memory_days) / (dataset.population or 1)
+    return -PARAMETERS[0].prior.median * np.log1p(per_million / LEARNED.alarming_cases)
