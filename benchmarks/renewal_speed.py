@@ -1,12 +1,14 @@
 """CPU seconds for a converged fit in a new process: renewal beside seird on 120 days, and renewal on ten times that.
 
-The counts are simulated: waves of a few hundred to a few thousand cases a day. Run it twice, so that all is compiled.
+The counts are simulated: waves of a few hundred to a few thousand cases a day. Times are means over seeds.
+Run it twice, so that all is compiled.
 """
 
 import resource
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,7 @@ FIT = """
 import sys, bayes_epi as be
 options = {"generation_time": "6.5,4", "delay": {"cases": "8,4"}} if sys.argv[2] == "renewal" else {}
 data = be.read(sys.argv[1], population=30_000_000, start="2030-01-01")
-run = be.Model(data, model=sys.argv[2], **options).fit(seed=1, progress=False)
+run = be.Model(data, model=sys.argv[2], **options).fit(seed=int(sys.argv[3]), progress=False)
 print("converged" if run.converged else "not converged", "at attempt", run.diagnostics.attempts)
 """
 
@@ -35,12 +37,13 @@ def children_seconds() -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        for model, days in (("seird", 120), ("renewal", 120), ("renewal", 1200)):
+        for model, days, seeds in (("seird", 120, 6), ("renewal", 120, 6), ("renewal", 1200, 2)):
             table = Path(folder) / "simulated.csv"
             waves(days).to_csv(table, index=False)
             before = children_seconds()
-            verdict = subprocess.check_output([sys.executable, "-c", FIT, table, model], text=True).strip()
-            print(f"{model}, {days} days: {children_seconds() - before:.1f} CPU s, {verdict}", flush=True)
+            commands = [[sys.executable, "-c", FIT, table, model, str(seed + 1)] for seed in range(seeds)]
+            verdicts = Counter(subprocess.check_output(command, text=True).strip() for command in commands)
+            print(f"{model}, {days} days: {(children_seconds() - before) / seeds:.1f} CPU s, {verdicts}", flush=True)
 
 
 if __name__ == "__main__":

@@ -75,6 +75,6 @@ if __name__ == "__main__":
         table = pd.concat(both, axis=1)
         means = pd.concat([table.mean().to_frame("all").T, table.groupby(spells(table.index)).mean()])
         means = pd.concat([means, table.groupby("reference_date").mean()])
-        means["ratio"] = means["replay", "score"] / means["forecast", "score"]
+        means["ratio", ""] = means["replay", "score"] / means["forecast", "score"]
         print(f"\n{len(regions)} {name}, {len(table) // 4} fits; by spell {spells(table.index).value_counts() // 4}")
         print(means.round(2).to_string(), flush=True)

@@ -39,9 +39,16 @@ def inert(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
+def _inert_cells(column: pd.Series) -> pd.Series:
+    cells = column.unique() if isinstance(column.dtype, pd.StringDtype) else column
+    if not any(isinstance(x, str) and inert(x) != x for x in cells):
+        return column
+    return column.map(lambda x: inert(x) if isinstance(x, str) else x)
+
+
 def csv_bytes(table: pd.DataFrame) -> bytes:
     words = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-    safe = table.assign(**{name: table[name].map(lambda x: inert(x) if isinstance(x, str) else x) for name in words})
+    safe = table.assign(**{name: _inert_cells(table[name]) for name in words})
     return safe.rename(columns=inert).to_csv(index=False, lineterminator="\n").encode()
 
 

@@ -1,7 +1,8 @@
 """How many threads or worker processes to use."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -29,3 +30,16 @@ def thread_count() -> int:
             raise InputError(f"BAYES_EPI_THREADS is {text!r}; it must be a whole number, 1 or more.")
         return int(text)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_parallel[T, R](function: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
+    """The results in order, from threads that start no further ones."""
+    if len(tasks) < 2 or (threads := thread_count()) == 1:
+        return [function(task) for task in tasks]
+
+    def alone(task: T) -> R:
+        with single_threaded():
+            return function(task)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(alone, tasks))

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from bayes_epi.core.threads import thread_count
+from bayes_epi.core.threads import in_parallel
 from bayes_epi.engine.binomial import binomials
 from bayes_epi.engine.dynamics import Dynamics
 from bayes_epi.engine.jit import compile_source
@@ -88,11 +87,7 @@ class Simulator:
         by_draw = (self.parameters, self.inputs, self.normal, self.uniform)
         arguments = (state, draw, action, *by_draw, scaled, scales, first, wanted, out)
         size = LANES * max(1, _PATH_DAYS_PER_TASK // max(days, 1) // LANES)
-        if paths <= size:
-            self._kernel(*arguments, 0, paths)
-        else:
-            with ThreadPoolExecutor(thread_count()) as pool:
-                list(pool.map(lambda at: self._kernel(*arguments, at, min(at + size, paths)), range(0, paths, size)))
+        in_parallel(lambda at: self._kernel(*arguments, at, min(at + size, paths)), range(0, paths, size))
         return state, dict(zip(record, out, strict=True))
 
     def run(self, record: Sequence[str], action: int = 0) -> dict[str, NDArray[np.float64]]:

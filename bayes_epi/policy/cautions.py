@@ -29,6 +29,9 @@ def of_search(
     if rivals := int(tied[1:].sum()):
         others = "One other option ties" if rivals == 1 else f"{rivals:,} other options tie"
         doubts.append(f"{others} with it within Monte Carlo error; it is the simplest, or as simple.")
+        today = np.quantile(search.outcomes["first_action"][tied], 0.5, axis=1, method="lower").astype(int)
+        if len(different := today[today != today[0]]):
+            doubts.append(f"Starting with {search.reporting.world.actions[different[0]].name} would do about as well.")
     if effect and effect.seen and effect.learned >= INFORMED:
         daily = search.reporting.run([search.chosen], lambda paths: {"daily": paths.restriction})["daily"]
         outside = (daily < effect.seen[0] - _SLACK) | (daily > effect.seen[1] + _SLACK)

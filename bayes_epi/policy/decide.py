@@ -12,10 +12,10 @@ from bayes_epi.core.draws import Draws, split_draws
 from bayes_epi.core.errors import InputError
 from bayes_epi.core.progress import progress_bar
 from bayes_epi.core.seeds import stream
-from bayes_epi.policy import cautions, comparison, narrative, selection
+from bayes_epi.policy import cautions, comparison, narrative, robustness, selection
 from bayes_epi.policy.decision import Decision
 from bayes_epi.policy.objective import Objective
-from bayes_epi.policy.problem import DecisionProblem, Search, Trial
+from bayes_epi.policy.problem import DecisionProblem, Search, Trial, holding
 from bayes_epi.policy.request import Request
 from bayes_epi.policy.rewards import LockdownReward
 from bayes_epi.policy.rules import Policy, Schedule
@@ -77,7 +77,7 @@ def _search(problem: DecisionProblem, choosing: Trial, reporting: Trial, given: 
     with progress_bar(f"Simulating {len(tried):,} policies", 2 * half, problem.progress) as done:
         policies = selection.shortlist(choosing, tried)
         first = simulate(choosing.world, policies, objective.measure, done, horizon=choosing.horizon)
-        status_quo = _status_quo_among(policies, first, choosing)
+        status_quo = holding(choosing.world.current, policies, first)
         chosen = selection.select(policies, first, objective, status_quo, edges)
         options = [policies[k] for k in chosen.leaders]
         second = simulate(
@@ -107,6 +107,7 @@ def _search(problem: DecisionProblem, choosing: Trial, reporting: Trial, given: 
             )
             found += [point and (point[0], int(rows[point[1]])) for point in points]
     doubts = cautions.of_search(search, chosen.tied, edges, problem.effect(reporting.draws))
+    doubts = [*robustness.fragility(problem, search), *doubts]
     return narrative.write(problem, search, flips, notable, doubts, basis)
 
 
@@ -114,14 +115,6 @@ def _like_the_first(options: Outcomes) -> list[int]:
     """The options that begin as the first does, and restrict within a tenth as much."""
     start, days = np.median(options["first_action"], axis=1), comparison.mean(options["restriction_days"])
     return np.flatnonzero((start == start[0]) & (np.abs(days - days[0]) <= 0.1 * days[0])).tolist()
-
-
-def _status_quo_among(policies: Sequence[Policy], outcomes: Outcomes, trial: Trial) -> int | None:
-    """The position of a fixed plan that keeps the action now in force."""
-    for k, policy in enumerate(policies):
-        if getattr(policy, "changes", None) == 0 and (outcomes.only(k)["first_action"] == trial.world.current).all():
-            return k
-    return None
 
 
 def _table(outcomes: Outcomes, objective: Objective, allowed: NDArray[np.bool_]) -> pd.DataFrame:

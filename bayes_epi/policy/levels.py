@@ -3,7 +3,7 @@
 import datetime
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeInt, model_validator
 
-from bayes_epi.core.draws import Draws
+from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.seeds import stream
+from bayes_epi.observation.restrictions import EFFECTS
 from bayes_epi.policy import comparison
 from bayes_epi.policy.measures import MOST_MEASURES, Measure, combinations, draw_share, steerable, with_measures
 from bayes_epi.policy.problem import DecisionProblem, Effect, Trial
@@ -55,6 +56,7 @@ class LevelProblem(DecisionProblem):
 
     Settings = LevelSettings
     settings: LevelSettings
+    robustness_futures = 300
 
     def world(self, draws: Draws, days: int, rng: np.random.Generator) -> World | None:
         world = super().world(draws, days, rng)
@@ -71,6 +73,19 @@ class LevelProblem(DecisionProblem):
         if not self.settings.measures:
             return super().effect(draws)
         return Effect("the measures", -np.expm1(-self._log_cuts().sum(axis=1)), prior_source="what was given for them")
+
+    def other_assumptions(self, draws: Draws) -> Mapping[str, Draws]:
+        priors, rng = self.family.priors, stream(self.seed, "effects")
+        if self.settings.measures or not set(EFFECTS) <= set(priors.used):
+            return {}
+        cuts = {name: draws.get(name, priors.draw(name, draw_count(draws), rng)) for name in EFFECTS}
+        return {
+            f"restrictions achieve {times} as much": {
+                **draws,
+                **{name: 1 - (1 - x) ** power for name, x in cuts.items()},
+            }
+            for times, power in (("half", 0.5), ("twice", 2))
+        }
 
     def candidate_count(self) -> int:
         if type(self).candidates is not LevelProblem.candidates or self.settings.measures:

@@ -18,7 +18,7 @@ from bayes_epi.policy.request import name_of
 from bayes_epi.policy.rewards import LockdownReward
 from bayes_epi.policy.rules import Policy, Schedule
 from bayes_epi.policy.selection import is_fixed
-from bayes_epi.policy.world import named_levels
+from bayes_epi.policy.world import level_actions, named_levels
 
 INFLUENTIAL = 0.15
 """The rank correlation between a parameter and the choice's advantage from which the choice is said to rest on it."""
@@ -81,7 +81,11 @@ def _outlook(words: _Wording) -> list[str]:
         others[f"Doing nothing ({levels[0].name})"] = Schedule(0)
     if not is_fixed(search.options[0]) and (timetable := _timetable(search)):
         others[f"A fixed timetable of the same cost ({timetable.describe(levels).lower()})"] = timetable
-    outcomes = search.reporting.run([search.options[0], *others.values()])
+    rows = [0, *(search.held_row(action) for action in dict.fromkeys([world.current, level_actions(world)[0]]))]
+    if None in rows or len(rows) != 1 + len(others):
+        outcomes = search.reporting.run([search.options[0], *others.values()])
+    else:
+        outcomes = search.outcomes.only(rows)
 
     lines = [f"Over {search.reporting.horizon} days, expect {words.option(0)} (median and {level_text()} interval)."]
     for k, name in enumerate(others, 1):
@@ -129,6 +133,12 @@ def _rests_on(advantage: NDArray[np.float64], words: _Wording) -> list[str]:
     strength = {name: abs(stats.spearmanr(x, advantage).statistic) for name, x in weak.items()}
     least = max(INFLUENTIAL, 3 / np.sqrt(len(advantage)))
     return [name for name in sorted(weak, key=lambda name: -strength[name]) if strength[name] >= least]
+
+
+def _in_words(problem: DecisionProblem, names: Sequence[str]) -> str:
+    """What each parameter means, and the name under which its prior can be changed."""
+    meanings = {name: parameter.meaning for name, parameter in problem.family.priors.used.items()}
+    return "; ".join(f"{meanings[x][0].lower()}{meanings[x][1:]} ({x})" if meanings.get(x) else x for x in names)
 
 
 def _flip_remarks(words: _Wording, flips: Sequence[Flip], notable: Sequence[Flip]) -> list[str]:
@@ -238,7 +248,7 @@ def write(
     basis = [*_costs(words), *account.basis, *problem.family.assumptions(), *method]
     if rests_on := fields.get("rests_on"):
         source = "the data hardly informed" if problem.family.datasets else "no data informed"
-        basis.insert(0, f"The choice depends on inputs that {source}: {', '.join(rests_on)}.")
+        basis.insert(0, f"The choice depends on inputs that {source}: {_in_words(problem, rests_on)}.")
     return Decision(
         **fields | {"remarks": [*account.remarks, *fields.get("remarks", [])]},
         basis=basis,

@@ -88,6 +88,18 @@ class Search:
         recommending = self.objective.reward is not None and self.table["feasible"][0]
         return self.options[0] if recommending else None
 
+    def held_row(self, action: int) -> int | None:
+        """The option that keeps to one action throughout, if there is one."""
+        return holding(action, self.options, self.outcomes)
+
+
+def holding(action: int, policies: Sequence[Policy], outcomes: Outcomes) -> int | None:
+    """The position of a fixed plan that takes this action throughout."""
+    for k, policy in enumerate(policies):
+        if getattr(policy, "changes", None) == 0 and (outcomes.only(k)["first_action"] == action).all():
+            return k
+    return None
+
 
 @dataclass(frozen=True)
 class Account:
@@ -118,6 +130,8 @@ class DecisionProblem:
     """The study file's [decision] section."""
     restriction: ClassVar[str] = "days of restriction"
     """What the sum of `paths.restriction` is called."""
+    robustness_futures: ClassVar[int] = 0
+    """The futures on which the choice is tried again over twice the horizon, and under `other_assumptions`."""
 
     def __init__(self, family: Any, settings: Any, seed: int = 0, progress: bool = False) -> None:
         self.family, self.settings, self.seed, self.progress = family, settings, seed, progress
@@ -184,6 +198,10 @@ class DecisionProblem:
     def inputs(self, draws: Draws) -> Mapping[str, NDArray[np.float64]]:
         """The unknowns that a choice may rest on, each on the scale where its prior is a standard normal."""
         return self.family.priors.scalars(draws)
+
+    def other_assumptions(self, draws: Draws) -> Mapping[str, Draws]:
+        """These draws with what is least known halved and doubled, by the words that follow "if" in a caution."""
+        return {}
 
     def explain(self, search: Search) -> Account:
         """Sentences, charts and files beyond those that every decision gets."""

@@ -16,7 +16,7 @@ from bayes_epi.policy.world import Indices, World, action_levels, level_actions
 
 Measure = Callable[[Paths], Mapping[str, NDArray[Any]]]
 _CELLS = 2_000_000
-_PATH_DAYS = 6_000_000
+_PATH_DAYS = 2_000_000
 _STATE_BYTES = 200_000_000
 
 

@@ -142,7 +142,7 @@ def tree_bytes(tree: xr.DataTree) -> memoryview:
     tree = tree.copy()
     for variable in (variable for node in tree.subtree for variable in node.variables.values()):
         if variable.dtype.kind in "biuf" and variable.size > 1000:
-            variable.encoding = {"zlib": True, "shuffle": True, "complevel": 3}
+            variable.encoding = {"zlib": True, "shuffle": True, "complevel": 1}
     # Built in memory: HDF5 can crash the process when a disk fills under it.
     return tree.to_netcdf(engine="netcdf4")
 

@@ -53,7 +53,7 @@ def decide(policies=SCHEDULES, reward=REWARD, beds=None, effect=LEARNED, world=T
         name="toy",
         datasets=(),
         options=None,
-        priors=SimpleNamespace(scalars=lambda draws: {}),
+        priors=SimpleNamespace(scalars=lambda draws: {}, used={}),
         world=lambda *_: world(),
         assumptions=list,
         effect=lambda draws: effect,

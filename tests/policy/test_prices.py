@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from bayes_epi.policy.objective import Objective
-from bayes_epi.policy.prices import price_cautions
 from bayes_epi.policy.problem import Search, Trial
+from bayes_epi.policy.robustness import price_cautions
 from bayes_epi.policy.rules import Schedule
 from bayes_epi.policy.search import Outcomes
 

@@ -242,9 +242,9 @@ def test_lifting_on_the_last_day_is_not_free(fitted):
 def test_the_headline_says_when_the_choice_is_fragile(fitted):
     settings = {"days": 30, "daily_costs": COSTS}
     sure = decide(fitted, **settings, cost_of_life=1e9)
-    assert "Another plan" not in sure.headline
+    assert "another option is better" not in sure.headline and "A different option" not in sure.headline
     close = decide(fitted, **settings, cost_of_life=1.05 * sure.flips_below)
-    assert "Another plan looks better if the policies cost twice as much" in close.headline
+    assert "twice the cost of the policies, another option is better" in close.headline
 
 
 def test_a_saved_run_keeps_its_policies_and_reports_them(fitted, tmp_path):

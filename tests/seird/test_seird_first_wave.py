@@ -19,8 +19,10 @@ def simulated(cases, first="2030-01-01", population=10_000_000, start=None):
 @pytest.mark.parametrize(
     ("data", "first", "scarce"),
     [
-        (simulated(YOUNG), True, True),
-        (simulated(YOUNG, population=500_000), True, False),
+        (simulated(YOUNG), False, False),
+        (simulated(YOUNG, "2020-06-01"), True, True),
+        (simulated(YOUNG, "2020-06-01", 500_000), True, False),
+        (simulated(STEADY, "2020-06-01"), False, False),
         (simulated(STEADY), False, False),
         (simulated(STEADY, "2020-03-01"), True, False),
         (simulated(STEADY, "2020-03-01", start="2020-03-20"), False, False),
@@ -36,7 +38,7 @@ def test_a_first_wave_and_scarce_tests_are_assumed_only_at_the_start_of_an_outbr
 
 def test_the_user_and_another_disease_overrule_it():
     for options in {"first_wave": False}, {"preset": "influenza"}:
-        assert be.SEIRD(simulated(YOUNG), **options).priors["initial_reproduction_number"].median < 2
+        assert be.SEIRD(simulated(YOUNG, "2020-03-01"), **options).priors["initial_reproduction_number"].median < 2
     assert be.SEIRD(simulated(STEADY), first_wave=True).priors["initial_reproduction_number"].median > 3
 
 
@@ -58,3 +60,10 @@ def test_a_handful_of_early_cases_is_not_taken_for_an_outbreak_that_stands_still
         run = model.fit(seed=1, progress=False, chains=2, draws=100, attempts=1)
     assert run.idata.posterior["reproduction_number"][..., -1].median() > 2
     assert "could be wrong tenfold" in str(run)
+
+
+@pytest.mark.parametrize(
+    ("cases", "start", "warned"), [(YOUNG, None, True), (STEADY, None, False), (STEADY, "2030-01-17", False)]
+)
+def test_only_the_first_weeks_of_an_outbreak_get_a_caution(cases, start, warned):
+    assert bool(first_wave.cautions(simulated(cases, start=start), None)) == warned

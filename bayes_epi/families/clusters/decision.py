@@ -14,10 +14,10 @@ from bayes_epi.families.clusters.ratios import promising_rules, usual_ratio
 from bayes_epi.families.clusters.rules import HIGH_RISK, NOBODY, ClusteredWorld, ShieldingSettings, shields
 from bayes_epi.policy import comparison
 from bayes_epi.policy.comparison import with_error
-from bayes_epi.policy.prices import price_cautions
 from bayes_epi.policy.problem import Account, DecisionProblem, Search, Trial
 from bayes_epi.policy.readable import Paths
 from bayes_epi.policy.rewards import ItemisedReward, Reward
+from bayes_epi.policy.robustness import price_cautions
 from bayes_epi.policy.rules import Policy
 from bayes_epi.policy.selection import TIED
 from bayes_epi.policy.world import named_levels
@@ -94,35 +94,12 @@ def _contest(trial: Trial, rivals: Sequence[Policy]) -> Account:
     return Account(cautions, [remark], exhibits=exhibits)
 
 
-def _horizon_cautions(search: Search, reward: ItemisedReward) -> list[str]:
-    """Suppression goes on costing, while an epidemic that is let run ends, so the horizon can decide between them.
-
-    The choice and the best option with under half its restriction are carried on for as long again, each at the daily
-    cost that it had in the days of follow-up.
-    """
-    table, trial = search.table, search.reporting
-    laxer = table.index[table.feasible & (table.restriction_days < table.restriction_days[0] / 2)]
-    follow_up = trial.world.days - trial.horizon
-    if search.chosen is None or laxer.empty or not follow_up:
-        return []
-
-    def carried_on(paths: Paths) -> dict[str, NDArray[Any]]:
-        paths.beds = paths.after.beds = trial.objective.beds
-        daily = replace(reward, terminal=False)(paths.after) / follow_up
-        return {"reward": reward(paths) + trial.horizon * daily}
-
-    rewards = trial.run([search.chosen, search.options[laxer[0]]], carried_on)["reward"]
-    risk = trial.objective.risk
-    if np.diff(risk(rewards))[0] <= TIED * comparison.shortfall_error(rewards, 1, risk)[0]:
-        return []
-    return [f"If it had to be kept up for {2 * trial.horizon} days, restricting far less would be better."]
-
-
 class ShieldingProblem(DecisionProblem):
     """The family's `cluster_world(draws, days, rng, shielding_cost)` gives a ClusteredWorld."""
 
     Settings = ShieldingSettings
     settings: ShieldingSettings
+    robustness_futures = 40
 
     @property
     def beds(self) -> float:
@@ -155,7 +132,6 @@ class ShieldingProblem(DecisionProblem):
         if isinstance(reward := search.objective.reward, ItemisedReward):
             charged = reward.cost_of_life * search.outcomes["lives"]
             cautions += price_cautions(search, charged, "value of a life (or risk of death)", self.restriction)
-            cautions += _horizon_cautions(search, reward)
             basis.append(f"A patient's day in hospital costs {amount(self.settings.cost_per_hospital_day)}.")
         if not (search.objective.reward and search.own_policies):
             return Account(cautions, basis=basis)

@@ -42,8 +42,10 @@ class Pasts:
     """[region × day, past]: ones for the pasts of a region's policies on a day."""
 
     @classmethod
-    def of(cls, history: History, first: int, days: int) -> Self:
+    def of(cls, history: History, first: int, days: int, settled: int | None = None) -> Self:
+        """A policy first enacted over `settled` days ago counts as enacted just so long ago."""
         ages = history.ages(first, days)
+        ages[0] = ages[0].clip(max=settled)
         regions = ages.shape[1]
         region, policy, day = np.nonzero(ages[0] >= 0)
         ages = ages[:, region, policy, day]
@@ -77,13 +79,20 @@ class Pasts:
         return product(sparse.csr_array((signs, (past, np.arange(len(past)))), (len(self.policy), len(past))), terms)
 
 
-def log_factors(p: Mapping[str, Any], history: History, population: Any, first: int, days: int) -> list[Any]:
+def settling_days(rates: NDArray[np.float64]) -> int:
+    """After which nine in ten draws of the slowest policy's adoption rate leave under 0.1% of it to come."""
+    return int(7 / np.quantile(rates, 0.1, axis=0).min()) + 1
+
+
+def log_factors(
+    p: Mapping[str, Any], history: History, population: Any, first: int, days: int, settled: int | None = None
+) -> list[Any]:
     """The log of what policies leave of λ and of λ̃, each as [..., region, day].
 
     A region's own policies count for 1 − `spillover`, and the average over all people for the rest. Of that rest, the
-    share `lasting_spillover` is never given up.
+    share `lasting_spillover` is never given up. `settled` merges older pasts, which saves most of the work.
     """
-    pasts, spillover = Pasts.of(history, first, days), p["spillover"][..., None]
+    pasts, spillover = Pasts.of(history, first, days, settled), p["spillover"][..., None]
     xp, regions = library(spillover), len(population)
     if not len(pasts.policy):
         return [spillover[..., None] * np.zeros((regions, days)) for _ in EFFECTS]

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
 from bayes_epi.core import limits
-from bayes_epi.core.draws import Draws, thinned
+from bayes_epi.core.draws import Draws, draw_count, thinned
 from bayes_epi.core.errors import InputError, suggest
 from bayes_epi.core.exhibits import Exhibit
 from bayes_epi.core.progress import say
 from bayes_epi.core.seeds import stream
 from bayes_epi.data.dataset import DAY
-from bayes_epi.families.polsird import reopening, scenarios, sensitivity
+from bayes_epi.families.polsird import reopening, scenarios
 from bayes_epi.families.polsird.rates import Setting
 from bayes_epi.families.polsird.reopening import Days, Plan, ReopeningWorld
 from bayes_epi.families.polsird.scenarios import Scenario, by_policy
@@ -23,6 +23,7 @@ from bayes_epi.policy.decision import Decision
 from bayes_epi.policy.objective import Objective
 from bayes_epi.policy.problem import Account, DecisionProblem, Search, Trial
 from bayes_epi.policy.rewards import LockdownReward, Reward
+from bayes_epi.policy.robustness import price_cautions
 from bayes_epi.policy.rules import Policy
 from bayes_epi.policy.settings import DecisionSettings, days_field, draws_field
 
@@ -88,6 +89,7 @@ def _named_plans(setting: Setting, settings: ReopeningSettings, policies: Sequen
 class ReopeningProblem(DecisionProblem):
     Settings = ReopeningSettings
     settings: ReopeningSettings
+    robustness_futures = 100
 
     def __init__(self, family: Any, settings: ReopeningSettings, seed: int = 0, progress: bool = False) -> None:
         super().__init__(family, settings, seed, progress)
@@ -123,9 +125,6 @@ class ReopeningProblem(DecisionProblem):
         total = sum(self.costs.values())
         burdens = {k: cost / total if total else 1 / len(self.costs) for k, cost in self.costs.items()}
         return ReopeningWorld(self.setting, draws, days, rng, self.regions, burdens) if burdens else None
-
-    def _fresh_world(self, draws: Draws, days: int) -> ReopeningWorld | None:
-        return self.world(draws, days, stream(self.seed, "sensitivity"))
 
     def reward(self) -> Reward | None:
         if self.settings.daily_costs is None:
@@ -176,6 +175,16 @@ class ReopeningProblem(DecisionProblem):
         weights = {f"policy_weight[{name}]": x for name, x in zip(policies, contrasts.T, strict=True)}
         return {**super().inputs(draws), **weights}
 
+    def other_assumptions(self, draws: Draws) -> Mapping[str, Draws]:
+        if not draws["spillover"].any():
+            return {}
+        lasting = self.family.priors.draw("lasting_spillover", draw_count(draws), stream(self.seed, "lasting"))
+        undone = 1 - draws.get("lasting_spillover", lasting)
+        return {
+            f"lifting undoes {times} as much of the shared fall": {**draws, "lasting_spillover": 1 - np.minimum(x, 1)}
+            for times, x in (("half", undone / 2), ("twice", 2 * undone))
+        }
+
     def explain(self, search: Search) -> Account:
         weighting = "the people under it" if self.settings.daily_costs is None else "its cost"
         basis = [
@@ -185,8 +194,9 @@ class ReopeningProblem(DecisionProblem):
         if len(self.regions) < len(self.setting.regions):
             basis.append("Other regions keep their policies, and any harm that a plan does to them is not counted.")
         cautions: list[str] = []
-        if search.own_policies:
-            cautions += sensitivity.cautions(search, self.setting.priors, self._fresh_world)
+        if isinstance(reward := search.objective.reward, LockdownReward):
+            charged = -search.outcomes["reward"] - reward.cost_of_life * search.outcomes["lives"]
+            cautions += price_cautions(search, charged, "cost of the policies", self.restriction)
         last = self.choices[-2]
         if last and isinstance(search.chosen, Plan) and last in search.chosen.days:
             cautions.append("It lifts on the last date allowed, so a later one may do better.")

@@ -74,6 +74,7 @@ class Futures:
 
         lasting = {name: setting.priors.draw(name, count, rng) for name in adoption.LASTING}
         self._policies = lasting | {name: draws[name] for name in adoption.PARAMETERS if name in draws}
+        self._settled = max(adoption.settling_days(draws["adoption_rate"]), setting.days)
         self._drift = wandering.transmission(setting, draws, days, rng)[:, self._regions]
         self._reaction = self._reaction_to(self.past, fixed["population"], rng)
 
@@ -118,7 +119,7 @@ class Futures:
 
     def _log_factors(self, draw: Indices, history: History, first: int, days: int) -> list[Array]:
         policies = {name: values[draw] for name, values in self._policies.items()}
-        factors = log_factors(policies, history, self._setting.population, self.origin + first, days)
+        factors = log_factors(policies, history, self._setting.population, self.origin + first, days, self._settled)
         return [factor[:, self._regions] for factor in factors]
 
     def advance(self, state: Array, draw: Indices, history: History, first: int, days: int) -> tuple[Array, Series]:

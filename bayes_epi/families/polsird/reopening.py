@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_epi.core.draws import Draws
+from bayes_epi.core.threads import in_parallel
 from bayes_epi.data.dataset import DAY
 from bayes_epi.families.polsird.futures import Futures
 from bayes_epi.families.polsird.history import History
@@ -20,6 +21,8 @@ MOST_POLICIES = 16
 EXHAUSTIVE = 400
 """Up to this many plans are all tried."""
 RECENT_DAYS = 14
+_CELLS = 400_000
+"""Paths × regions × days in one task."""
 _SERIES = ("reported_cases", "reported_deaths", "deaths", "infections")
 Days = tuple[int | None, ...]
 """For each policy in force, the day after the data on which it is lifted; None to keep it."""
@@ -122,13 +125,17 @@ class ReopeningWorld:
         series = {name: np.empty((len(state), days)) for name in _SERIES}
         turns = np.flatnonzero(np.diff(actions, prepend=-1).any(axis=0))
         _, group = np.unique(actions[:, turns], axis=0, return_inverse=True)
-        for k in range(group.max() + 1):
-            paths = np.flatnonzero(group == k)
+
+        def advance_alike(paths: Indices) -> None:
             history = self._history(actions[paths[0], : first + 1].astype(int))
             people[paths], regional = self.futures.advance(people[paths], draw[paths], history, first, days)
             totals = {name: regional[name].sum(axis=1) for name in ("deaths", "infections")}
             for name, total in (totals | self._reported(regional, draw[paths])).items():
                 series[name][paths] = total
+
+        size = max(_CELLS // (people.shape[1] * days), 1)
+        groups = [np.flatnonzero(group == k) for k in range(group.max() + 1)]
+        in_parallel(advance_alike, [paths[at : at + size] for paths in groups for at in range(0, len(paths), size)])
         recent = [np.hstack([old, series[name]])[:, days:] for old, name in zip(recent, _SERIES[:2], strict=True)]
         return np.hstack([people.reshape(len(state), -1), actions, *recent]), series
 

@@ -35,7 +35,7 @@ from bayes_epi.policy.problem import Effect
 
 _HIGHEST_LOG_R = 5.0
 _FEW_A_DAY = 10
-_MANY_KNOTS = 60
+_MANY_KNOTS, _LONG_SERIES = 60, 100
 
 
 class RenewalFamily(RenewalProcess):
@@ -44,6 +44,7 @@ class RenewalFamily(RenewalProcess):
     Options = Options
     Problem = RenewalProblem
     needs_population = False
+    suits_years = True
 
     def resolve(self) -> Disease:
         options, dataset = self.options, self.data
@@ -81,7 +82,8 @@ class RenewalFamily(RenewalProcess):
         leading = self.data.series[self.timing.leading]
         if np.median(leading.days) >= 7 or np.mean(leading.count / leading.days) < _FEW_A_DAY:
             return 7
-        return int(np.clip(len(self.data.dates) // _MANY_KNOTS, 4, 7))
+        days = len(self.data.dates)
+        return 4 if days < _LONG_SERIES else int(np.clip(days // _MANY_KNOTS, 5, 7))
 
     def transmission(self, generation_time: Any) -> TensorVariable:
         start, step = pt.log(self.priors("initial_reproduction_number")), self.priors("transmission_step")
@@ -151,7 +153,7 @@ class RenewalFamily(RenewalProcess):
 
     def assumptions(self) -> list[str]:
         sealed = "imported" not in self.data.series and self.priors["imports_per_million"].prior.median == 0
-        own = summary.assumptions(self.timing, bool(self.options.surveys), sealed)
+        own = summary.assumptions(self.timing, bool(self.options.surveys), sealed, self.immunity_wanes)
         return [*effects.assumptions(self.restrictions), *self.seasons.assumptions(), *own]
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:

@@ -49,6 +49,8 @@ class RenewalProcess(Family):
 
     shortest = 7
     """The fewest days of data."""
+    suits_years = False
+    """Whether a fit to over a year of data leaves immunity, which then wanes too, to the changes in transmission."""
 
     @abstractmethod
     def resolve(self) -> Disease:
@@ -67,7 +69,7 @@ class RenewalProcess(Family):
 
     def build(self) -> None:
         self._prepare()
-        timing, population, seeded = self.timing, self.population, self._seeded
+        timing, population, seeded = self.timing, self._depleted, self._seeded
         days, total, past = len(self.data.dates), len(self.dates), len(timing.generation)
         self.pymc.add_coords({"date": self.data.dates, "modelled_date": self.dates})
 
@@ -79,7 +81,9 @@ class RenewalProcess(Family):
         counted = shares[timing.leading][np.clip(np.arange(total) - seeded, 0, days - 1)]
         escaped = pt.exp(-self._earlier / counted[0] / population)
         rise = self._rise(transmission[0] * escaped, generation_time)
-        seed, imports = self.priors("initial_cases") / counted[0] * rise, self.rough.imports / counted
+        seed, imports = self.priors("initial_cases") / counted[0] * rise, self.rough.imports
+        if imports.any():
+            imports = imports / counted
         realised = transmission * self._chance(counted[seeded:])
         local, susceptible = renew(
             population * escaped, seed[-past:], realised / population, generation_time, imports[seeded - past :]
@@ -97,7 +101,8 @@ class RenewalProcess(Family):
         effective = transmission * susceptible[past - 1 : -1] / population
         pm.Deterministic("reproduction_number", effective[-days:], dims="date")
         pm.Deterministic("infection_history", local + imports, dims="modelled_date")
-        pm.Deterministic("final_susceptible", susceptible[-1])
+        not_recently = self.population * pt.exp(-local[-summary.IMMUNE_DAYS :].sum() / self.population)
+        pm.Deterministic("final_susceptible", not_recently if self.immunity_wanes else susceptible[-1])
         self.priors.declare("transmission_persistence", "lasting_share", *(p.name for p in behaviour.PARAMETERS))
         if self.data.population and not self._imported:
             self.priors.declare("imports_per_million")
@@ -119,6 +124,9 @@ class RenewalProcess(Family):
         self.population = float(dataset.population or NO_DEPLETION)
         self._imported = "imported" in dataset.series and timing.leading == "cases"
         self._surveys = [s for s in options.surveys if dataset.start <= np.datetime64(s.date) <= dataset.end]
+        self.immunity_wanes = bool(dataset.population and self.suits_years and not self._surveys)
+        self.immunity_wanes &= len(dataset.dates) > summary.IMMUNE_DAYS + 1
+        self._depleted = NO_DEPLETION if self.immunity_wanes else self.population
         self._seeded = max(len(timing.generation), *map(len, timing.signals.values()))
         self.spreading_days = round(leading.lag) + len(dataset.dates)
         self.dates = dataset.end - np.arange(self._seeded + self.spreading_days)[::-1] * DAY
@@ -182,7 +190,7 @@ class RenewalProcess(Family):
             earlier = product(interpolation(len(counted), ends)[:, 1:], weekly)
         # Blurring runs a rising total ahead, by half its variance times the rise in the daily number.
         earlier -= self.rough.blur / 2 * np.gradient(counted) / share
-        left = escaped - earlier / self.population
+        left = escaped - earlier / self._depleted
         # The larger of `left` and 0, with the corner rounded.
         return (left + pt.sqrt(left * left + 1e-3)) / 2
 
@@ -198,7 +206,7 @@ class RenewalProcess(Family):
     def rough_transmission(self) -> NDArray[np.float64]:
         """A first guess for each spreading day."""
         counted = self.rough.local[self._seeded :]
-        infected = (self._earlier + np.cumsum(counted)) / self._shares.typical(self.timing.leading) / self.population
+        infected = (self._earlier + np.cumsum(counted)) / self._shares.typical(self.timing.leading) / self._depleted
         return self.rough.reproduction_number[self._seeded :] / np.maximum(1 - infected, 0.1)
 
     def epidemic(self, draws: Draws) -> Epidemic:
@@ -242,7 +250,7 @@ class RenewalProcess(Family):
         return [np.log(np.maximum(draws["reproduction_number"][:, -1], 1e-6))]
 
     def estimates(self, draws: Draws) -> list[Estimates]:
-        return [summary.estimates(self.data, self.timing, draws)]
+        return [summary.estimates(self.data, self.timing, draws, self.immunity_wanes)]
 
     def disease(self) -> list[str]:
         return self.timing.sentences

@@ -15,6 +15,8 @@ from bayes_epi.families.renewal.simulator import Epidemic
 
 SMALL_OUTBREAK = 5
 """Daily infections under which the chance that the outbreak is over is given."""
+IMMUNE_DAYS = 365
+"""How long an infection protects, where the data is longer than that."""
 _MOSTLY_REPORTED = 0.8
 _RATES = 0.02 * np.sinh(np.linspace(-6, 6, 401))
 _LABELS = {"reported_share": "Reported as cases", "severity": "Admitted", "fatality": "Reported dead"}
@@ -42,14 +44,19 @@ def daily_infections(draws: Draws) -> NDArray[np.float64]:
     return np.random.default_rng(0).poisson(np.minimum(draws["infections"], 1e15)).astype(float)
 
 
-def estimates(dataset: Dataset, disease: Disease, draws: Draws) -> Estimates:
+def estimates(dataset: Dataset, disease: Disease, draws: Draws, waning: bool = False) -> Estimates:
+    """With `waning` immunity, the share infected is that of the last IMMUNE_DAYS."""
     r, infections = draws["reproduction_number"], draws["infections"]
     daily = {
         "reproduction_number": r,
         "growth_rate": growth_rate(disease, draws, r),
         "infections": daily_infections(draws),
     }
-    if dataset.population:
+    if dataset.population and waning:
+        so_far = infections.cumsum(axis=1)
+        recent = so_far - np.pad(so_far, ((0, 0), (IMMUNE_DAYS, 0)))[:, :-IMMUNE_DAYS]
+        daily["share_infected"] = -np.expm1(-recent / dataset.population)
+    elif dataset.population:
         daily["share_infected"] = share_infected(infections, draws["final_susceptible"], dataset.population)
     return Estimates(dataset.region, dataset.dates, daily, provisional_days(dataset, disease))
 
@@ -91,8 +98,13 @@ def findings(dataset: Dataset, disease: Disease, epidemic: Epidemic, draws: Draw
     return lines
 
 
-def assumptions(disease: Disease, surveyed: bool, sealed: bool) -> list[str]:
-    lines = ["The generation time and delays do not change, and immunity lasts."]
+def assumptions(disease: Disease, surveyed: bool, sealed: bool, waning: bool) -> list[str]:
+    lines = [f"The generation time and delays do not change{'' if waning else ', and immunity lasts'}."]
+    if waning:
+        lines.append(
+            "Over more than a year, immunity both builds and wanes, so the fit leaves it to R. The share infected, "
+            "who are taken to be immune from now on, counts the last year alone."
+        )
     if sealed:
         lines.append(
             "No infection comes from outside, so an outbreak can end for good. Set imports_per_million to allow some."

@@ -10,20 +10,40 @@ from bayes_epi.policy.behaviour import LEARNED, PARAMETERS, faded_daily
 
 _FEW = 1e-5
 """The share of people reported, below which an outbreak has hardly begun."""
-_PANDEMIC_BEGAN = (np.datetime64("2019-12-01"), np.datetime64("2020-03-31"))
+_EMERGED, _EVERYWHERE, _KNOWN = np.array(["2019-12-01", "2020-04-01", "2021-01-01"], dtype="datetime64[D]")
+_YOUNG_DAYS = 21
 _WELL_TESTED = 60.0
 """Cases for each million people, from which a young outbreak's count does not suggest that tests were scarce."""
 _SCARCITY_POWER, _SCARCEST = 0.8, 0.06
 
 
 def is_first_wave(dataset: Dataset) -> bool:
-    """Whether the data opens before one person in 100,000 was reported, either in early 2020 or with steep growth."""
+    """Whether the data opens before 1 in 100,000 was reported: by March 2020, or that year with steep growth."""
     if (cases := dataset.series.get("cases")) is None:
         return False
     if dataset.before.get("cases", 0) + cases.count[0] >= _FEW * (dataset.population or 0):
         return False
     first_third = cases.count[: -(-len(cases) // 3)]
-    return bool(_PANDEMIC_BEGAN[0] <= dataset.start <= _PANDEMIC_BEGAN[1] or cases.count.sum() > 5 * first_third.sum())
+    growing = cases.count.sum() > 5 * first_third.sum()
+    return bool(_EMERGED <= dataset.start < (_KNOWN if growing else _EVERYWHERE))
+
+
+def cautions(dataset: Dataset, access: float | None) -> list[str]:
+    """`access` is the multiple of usual testing that the priors assume; None if they are not a first wave's."""
+    if access is not None and access < 1:
+        return [
+            "Caution: so few cases so early are taken to mean that few were tested, as in March 2020. The number of "
+            "infections rests on that assumption, and could be wrong tenfold either way."
+        ]
+    cases = dataset.series.get("cases")
+    if access or cases is None or not cases.count.any() or dataset.before.get("cases", 0) > 0.1 * cases.count.sum():
+        return []
+    if dataset.end - cases.first[cases.count > 0][0] >= _YOUNG_DAYS * DAY:
+        return []
+    return [
+        "Caution: there are under three weeks of cases. If the disease is new and tests are scarce, the outbreak can "
+        "be tens of times larger than these figures. The model's option first_wave allows for that."
+    ]
 
 
 def access_to_tests(dataset: Dataset) -> float:

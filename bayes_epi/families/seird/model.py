@@ -235,7 +235,8 @@ class Seird(Family):
         return [*lines, summary.FIRST_WAVE] if self.first_wave else lines
 
     def findings(self, draws: Draws) -> list[str]:
-        return summary.findings(self.data, draws, self.access)
+        cautions = first_wave.cautions(self.data, self.access if self.first_wave else None)
+        return [*summary.findings(self.data, draws), *cautions]
 
     def assumptions(self) -> list[str]:
         own = summary.assumptions(bool(self.surveys))

@@ -19,7 +19,7 @@ class Options(EpidemicOptions):
         default={}, description="From event to report, by signal. It adds to the time in the compartments."
     )
     first_wave: bool | None = Field(
-        default=None, description="Whether the data begins with COVID-19's arrival; judged from the data if left out."
+        default=None, description="Whether the data begins with a new virus's arrival; for 2020, judged from the data."
     )
 
     @model_validator(mode="before")

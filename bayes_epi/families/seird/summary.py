@@ -14,8 +14,7 @@ FIRST_WAVE = (
 )
 
 
-def findings(dataset: Dataset, draws: Draws, access: float = 1.0) -> list[str]:
-    """`access` is the multiple of usual testing that the priors assume."""
+def findings(dataset: Dataset, draws: Draws) -> list[str]:
     r = draws["reproduction_number"][:, -1]
     infections = draws["infections"]
     lines = [
@@ -28,11 +27,6 @@ def findings(dataset: Dataset, draws: Draws, access: float = 1.0) -> list[str]:
         lines.append(
             f"Caution: this is a small outbreak, typically {number(typical, 2)} infections a day. The fit follows "
             "average flows between compartments, so its intervals for infections and R may be too narrow."
-        )
-    if access < 1:
-        lines.append(
-            "Caution: so few cases so early are taken to mean that few were tested, as in March 2020. The number of "
-            "infections rests on that assumption, and could be wrong tenfold either way."
         )
     return lines
 

@@ -19,10 +19,10 @@ from bayes_epi.families.town.schedules import BENCHMARKS, StageThreshold
 from bayes_epi.families.town.world import TownWorld
 from bayes_epi.policy.comparison import monte_carlo_error
 from bayes_epi.policy.levels import LevelProblem, LevelSettings
-from bayes_epi.policy.prices import price_cautions
 from bayes_epi.policy.problem import Account, Search, Trial
 from bayes_epi.policy.readable import Paths, Seen
 from bayes_epi.policy.rewards import Reward
+from bayes_epi.policy.robustness import price_cautions
 from bayes_epi.policy.rules import Policy, Schedule
 from bayes_epi.policy.settings import days_field, draws_field
 from bayes_epi.policy.world import Action

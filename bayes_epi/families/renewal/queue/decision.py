@@ -7,11 +7,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_epi.core.draws import Draws
+from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.exhibits import Chart, Exhibit, Panel, Table, amount, band, estimate, level, number, share
 from bayes_epi.core.intervals import bands_text
 from bayes_epi.core.progress import progress_bar
-from bayes_epi.families.renewal.queue.robustness import fragility
+from bayes_epi.core.seeds import stream
 from bayes_epi.families.renewal.queue.rules import (
     ControlledWorld,
     ControlRule,
@@ -136,6 +136,7 @@ class ControlProblem(DecisionProblem):
 
     Settings = ControlSettings
     settings: ControlSettings
+    robustness_futures = 400
 
     @property
     def first_day(self) -> np.datetime64 | None:
@@ -162,6 +163,10 @@ class ControlProblem(DecisionProblem):
         self._rules = [] if self.settings.cost_per_day is None else propose(world, self.settings)
         as_now = [] if world.current < self.settings.levels else [self.status_quo(world)]
         return [*constant_levels(world, self.settings), *as_now, *self._rules]
+
+    def other_assumptions(self, draws: Draws) -> Mapping[str, Draws]:
+        achieved = self.family.priors.draw("mitigation_achieved", draw_count(draws), stream(self.seed, "achieved"))
+        return {"stricter mitigation achieves half as much": {**draws, "mitigation_achieved": achieved / 2}}
 
     def _basis(self, search: Search) -> list[str]:
         settings, lines = self.settings, []
@@ -208,5 +213,5 @@ class ControlProblem(DecisionProblem):
         exhibits.append(
             _course(list(shown), course, _mitigations(reporting.world, self.settings), self.dates, self.capacity)
         )
-        cautions = [*self._beyond_the_data(search, course), *fragility(self, search)]
+        cautions = self._beyond_the_data(search, course)
         return Account(cautions=cautions, remarks=remarks, basis=basis, exhibits=exhibits)
