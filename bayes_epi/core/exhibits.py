@@ -100,6 +100,11 @@ def amount(value: float) -> str:
     return number(value)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 week" or "1,200 weeks"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def share(value: float) -> str:
     """A percentage that does not round a small chance to none, or a large one to certainty."""
     return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"

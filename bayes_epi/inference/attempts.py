@@ -67,8 +67,8 @@ class Nuts:
         draws = max(60, min(self.size, first.draws) // 2) * 4 // min(first.chains, 4)
         pilot = Effort(first.chains, tune=40, draws=draws, target_accept=0.7, max_depth=5)
         with progress_bar("Warming up", pilot.steps, progress) as done:
-            starts = whitening.scatter(self.density, self.whitening, rng, first.chains)
-            self.latest = self._chains(pilot, starts, np.empty((0, self.size)), done)
+            scattered = whitening.scatter(self.density, self.whitening, rng, first.chains)
+            self.latest = self._chains(pilot, scattered, np.empty((0, self.size)), done)
         self.thinning = 1
 
     def _chains(self, effort: Effort, starts: Array, earlier: Array, done: Callable[[float], None]) -> Chains:

@@ -100,7 +100,9 @@ class _Ensemble:
             if time.monotonic() - began < _BLOCK_SECONDS:
                 length *= 2
         white, rows = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
-        statistics = {name: rows[..., k].astype(_KINDS.get(name, float)) for k, name in enumerate(STATISTICS)}
+        statistics: dict[str, NDArray[Any]] = {
+            name: rows[..., k].astype(_KINDS.get(name, float)) for k, name in enumerate(STATISTICS)
+        }
         return Chains(self.positions(white), statistics | {"step_size": np.full(rows.shape[:2], self.step)})
 
 

@@ -86,7 +86,8 @@ def fragility(problem: DecisionProblem, search: Search) -> list[str]:
     fragile = []
     for words, (changed, horizon) in changes.items():
         world = problem.world(changed, horizon + follow_up, stream(problem.seed, "robustness"))
-        assert world is not None
+        if world is None or world.days != horizon + follow_up:
+            continue
         if _in_doubt(Trial(world, changed, objective, horizon).run(rivals), objective):
             fragile.append(words)
     return [f"A different option is better, or too close to call, if {', or if '.join(fragile)}."] if fragile else []

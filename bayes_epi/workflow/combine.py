@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.errors import ConvergenceWarning, InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.core.files import csv_bytes
 from bayes_epi.forecast.combining import Round, TrackRecord, mixture
 from bayes_epi.forecast.hub import HubSettings, Submission, submit
@@ -108,7 +109,7 @@ def _combine_backtests(backtests: Sequence[SavedBacktest], names: list[str], rou
     fits = fits[fits["reference_date"].isin([str(date) for date in dates])].reset_index(drop=True)
     last = ", ".join(f"{row.model} {row.weight:.0%} for {row.signal}" for row in weights[-1].itertuples())
     remarks = (
-        f"A mixture of {', '.join(names)} at {len(dates)} reference date(s) from {dates[0]} to {dates[-1]}.",
+        f"A mixture of {', '.join(names)} at {counted(len(dates), 'reference date')} from {dates[0]} to {dates[-1]}.",
         f"Each date's weights come from outcomes as they were known then. The last were {last}.",
         *rounds.remarks(),
     )

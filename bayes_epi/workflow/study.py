@@ -13,6 +13,7 @@ from pydantic import Field
 
 from bayes_epi.core import limits
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.core.priors import Prior, override_problems
 from bayes_epi.core.settings import Settings, problems
 from bayes_epi.data import TableSpec, decode_text
@@ -99,7 +100,7 @@ def make_study(values: Mapping[str, Any], where: str = "") -> Study:
             faults += override_problems(family.parameters, priors)
     if faults:
         raise InputError(
-            "\n  ".join([f"{where} has {len(faults)} problem(s):", *faults]) if where else "\n".join(faults)
+            "\n  ".join([f"{where} has {counted(len(faults), 'problem')}:", *faults]) if where else "\n".join(faults)
         )
     return study.model_copy(update=parts | {"priors": {name: Prior.parse(x) for name, x in study.priors.items()}})
 

@@ -153,6 +153,28 @@ def test_of_leaders_within_monte_carlo_error_the_simplest_is_named():
     assert decide([be.Rule(lambda seen: 2, "Better"), be.Schedule(0)], reward, world=Lucky).policy == "Better"
 
 
+def test_the_headline_names_the_assumptions_that_the_choice_does_not_survive():
+    class Scaled(Toy):
+        def __init__(self, times):
+            self.harm = times * Toy.harm
+
+    class Problem(ToyProblem):
+        def world(self, draws, days, rng):
+            return Scaled(draws["times"][0])
+
+        def other_assumptions(self, draws):
+            return {f"harm is {x} times as much": {"times": x * draws["times"]} for x in (0.2, 0.95, 5)}
+
+    priors = SimpleNamespace(scalars=lambda draws: {}, used={})
+    family = SimpleNamespace(datasets=(), options=None, priors=priors, assumptions=list, effect=lambda draws: LEARNED)
+    problem = Problem(family, LevelSettings(days=DAYS, draws=400))
+    decision = deciding.decide(problem, {"times": np.ones(200)}, Request(SCHEDULES, REWARD))
+    assert decision.cautions == [
+        "A different option is better, or too close to call, if harm is 0.2 times as much, "
+        "or if harm is 5 times as much."
+    ]
+
+
 def test_the_choice_stands_beside_the_status_quo_and_a_timetable_of_its_cost():
     decision = decide([*SCHEDULES, be.Rule(lambda seen: 2 * (seen.cases > 50), "Mine")])
     status_quo = decision.table[decision.table["status_quo"]]

@@ -204,3 +204,14 @@ def test_bad_flags_name_their_fault(flags, cause, tmp_path, capsys):
     table(cases=np.tile([20, 25, 18], 10)).to_csv(tmp_path / "counts.csv", index=False)
     assert main(["fit", str(tmp_path / "counts.csv"), "--out", str(tmp_path / "run"), *flags.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_over_years_immunity_is_left_to_r_and_the_share_infected_is_the_last_years():
+    counts = np.random.default_rng(0).poisson(700, 110)
+    weekly = pd.DataFrame({"date": pd.date_range("2030-01-05", periods=110, freq="7D"), "cases": counts})
+    data = be.read(weekly, population=100_000, cumulative=False)
+    run = be.Renewal(data, **TIMING, priors={"reported_share": 0.5}, knot_days=28).fit(seed=1, **QUICK)
+    # 200 infections a day come to 1.5 for each person in all.
+    assert quantity(run, "reproduction_number")["median"].iloc[30:-30].between(0.95, 1.05).all()
+    assert quantity(run, "share_infected")["median"].iloc[-1] == pytest.approx(-np.expm1(-0.73), abs=0.02)
+    assert np.median(run.forecast(14)["cases"].sum(axis=1)) == pytest.approx(1400, rel=0.25)

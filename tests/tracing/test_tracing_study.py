@@ -37,6 +37,15 @@ def test_the_fit_finds_the_infected_and_the_rate_of_spread(run, tables):
     assert replicated.quantile(0.02) < run.idata.observed_data["counts"].sum() < replicated.quantile(0.98)
 
 
+def test_daily_estimates_add_up_to_the_people_ever_infected(run):
+    posterior, rows = run.idata.posterior, run.estimates().groupby("quantity")
+    ever = (posterior["health"] > 0).sum("person")
+    assert (posterior["infections"].sum("date") <= ever).all() and (posterior["infections"] >= 0).all()
+    last = rows.get_group("share_infected").iloc[-1]
+    assert last["median"] == pytest.approx(float(ever.median()) / posterior.sizes["person"])
+    assert rows.get_group("infections")["median"].sum() > 0
+
+
 def test_the_filter_agrees_with_the_posterior(run, tables):
     filtered = be.rank_people(tables["contacts"], tables["tests"], tables["symptoms"], transmission=0.8)
     both = filtered.merge(be.rank_people(run), on="person")

@@ -144,11 +144,11 @@ def test_a_choice_that_changes_with_the_value_of_a_life_says_so(saved):
 
 @pytest.mark.parametrize("model", ["queue"])
 def test_mitigation_that_barely_pays_is_said_to_rest_on_its_effect(saved):
-    run, quick = be.load(saved), {"days": 90, "draws": 200, "progress": False}
+    run, quick = be.load(saved), {"days": 90, "draws": 1000, "progress": False}
     policies = [be.Schedule(0), be.Rule(lambda seen: seen.strictest, "Everything")]
     free = run.optimize(policies, cost_per_day=1, **quick)
     assert not [line for line in free.cautions if "too close to call" in line]
     gain = free.table["expected_reward"][0] - free.table["expected_reward"][1]
-    dear = run.optimize(policies, cost_per_day=0.7 * gain / 180, **quick)
+    dear = run.optimize(policies, cost_per_day=0.85 * gain / 180, **quick)
     assert dear.policy == "Everything"
-    assert [line for line in dear.cautions if "too close to call" in line]
+    assert "too close to call, if stricter mitigation achieves half as much" in dear.headline

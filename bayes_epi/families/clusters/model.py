@@ -91,6 +91,9 @@ class ClustersFamily(Family):
     ) -> ClusterWorld:
         return ClusterWorld(self.options, draws, days, rng, shielding_cost)
 
+    def disease(self) -> list[str]:
+        return ["The default course of the disease and its priors are COVID-19's. For another disease, replace them."]
+
     def findings(self, draws: Draws) -> list[str]:
         options = self.options
         generation = mean_days(options.latency.pmf) + 1 + mean_days(options.profile())

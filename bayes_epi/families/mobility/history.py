@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.data.dataset import DAY, Dataset, Note, Series
 from bayes_epi.families.mobility.dynamics import SIGNALS
 from bayes_epi.families.mobility.options import Options
@@ -80,9 +81,7 @@ def _total(data: Dataset, signal: str, notes: list[Note]) -> NDArray[np.float64]
     daily = pd.Series(spread_daily(data, signal))
     filled = daily.interpolate().fillna(0.0)
     if missing := int(daily.loc[daily.first_valid_index() :].isna().sum()):
-        notes.append(
-            Note("", signal, f"In running totals only, {missing} missing day(s) are filled from their neighbours.")
-        )
+        notes.append(Note("", signal, f"In running totals only, neighbours fill in {counted(missing, 'missing day')}."))
     return data.before.get(signal, 0) + filled.cumsum().to_numpy()
 
 

@@ -112,9 +112,9 @@ PRESETS = {
     ),
     "cholera": Preset(
         "cholera",
-        "Ratnayake and others 2020; Azman and others 2013",
-        "The generation time is a modelling convention, and spread through stored or open water can be slower.",
-        UncertainDelay(mean=5.0, sd=7.1),
+        "Phelps and others 2018; Azman and others 2013",
+        "The generation time is from person-to-person chains in 1853; spread through water takes longer.",
+        UncertainDelay(mean=3.7, sd=3.0, mean_sd=0.45),
         (1.8, 1.4),
         {"cases": (1.0, 1.0), "admissions": (1.0, 1.0), "deaths": (2.0, 2.0)},
         {"reported_share": _share(0.1, 1.2)},

@@ -139,6 +139,10 @@ class Seasonal(Family):
             counts |= {(region, series.signal): weekly[:, :, k] for k, region in enumerate(series.reported.regions)}
         return counts
 
+    def disease(self) -> list[str]:
+        source = f"past seasons of {self.options.preset} and this table" if self.options.preset else "this table alone"
+        return [f"No generation time is assumed, and so no R is given. How counts move is learned from {source}."]
+
     def findings(self, draws: Draws) -> list[str]:
         return list(map(summary.latest_week, self.series, self._by_signal(draws)))
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.data.dataset import DAY, STOCKS, Dataset, Note
 from bayes_epi.families.seasonal.panel import Array, Panel
 from bayes_epi.families.seasonal.parameters import Options
@@ -126,7 +127,8 @@ def series_of(whole: Panel, options: Options, versions: pd.DataFrame | None, not
         notes.append(Note("", panel.signal, f"{total} is the sum of the other regions, and is forecast as their sum."))
     for region, silent in zip(panel.regions, panel.known[::-1].argmax(axis=0), strict=True):
         if silent:
-            text = f"{region or 'The region'} has no count for the last {silent} week(s), so they are simulated."
+            text = f"{region or 'The region'} has no count for the last {counted(silent, 'week')}."
+            text += " The gap is simulated."
             notes.append(Note(str(panel.weeks[-1]), panel.signal, text))
     revisions = None
     if versions is not None and options.revisions:
@@ -134,7 +136,8 @@ def series_of(whole: Panel, options: Options, versions: pd.DataFrame | None, not
         revisions = Revisions.learn(own, panel.regions, panel.weeks, panel.counts)
     if revisions is not None:
         settled = replace(panel, counts=np.vstack([panel.counts[:-AGES], revisions.typical()]))
-        text = f"The last {AGES} weeks are corrected by how {own['version'].nunique()} earlier version(s) were revised."
+        versions = counted(own["version"].nunique(), "earlier version")
+        text = f"The last {AGES} weeks are corrected by the revisions to {versions}."
         notes.append(Note("", panel.signal, text))
     regression = Regression.of(settled, Calendar(options.holidays or (), options.hemisphere == "south"))
     if not regression.fitted.any():

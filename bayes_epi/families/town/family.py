@@ -87,6 +87,13 @@ class TownFamily(Family):
     def world(self, draws: Draws, days: int, rng: np.random.Generator, beds: float | None) -> TownWorld:
         return TownWorld(self.simulator(draws, int(rng.integers(2**62)), beds), len(draws["spread_rate"]), days)
 
+    def disease(self) -> list[str]:
+        course = self.options.town.disease
+        return [
+            f"The disease is latent for about {course.latent_days[1]:g} days, then infectious for about "
+            f"{course.early_days + course.ill_days[1]:g}. The defaults are COVID-19's: change them under town.disease."
+        ]
+
     def findings(self, draws: Draws) -> list[str]:
         return [
             f"An hour with an infectious person infects with a chance of {estimate(100 * draws['spread_rate'])} "

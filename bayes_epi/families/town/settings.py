@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.core.fields import Amount, Checked, Days, PerThousand, Share, Whole
 from bayes_epi.families.town.places import PLACES, Place
 
@@ -142,7 +143,7 @@ class Town(Checked):
         """The same hospitals, with this many beds between them."""
         hospitals = sum(self.count(place.number) for place in self.places if place.use == "hospital")
         if beds % hospitals:
-            raise InputError(f"{beds:g} beds cannot be shared equally between the town's {hospitals} hospital(s).")
+            raise InputError(f"{beds:g} beds cannot be shared equally by the town's {counted(hospitals, 'hospital')}.")
         each = int(beds // hospitals)
         return self.but(
             places=[place.but(visitors=each) if place.use == "hospital" else place for place in self.places]

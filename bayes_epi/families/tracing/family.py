@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 
 from bayes_epi.core.draws import Draws
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.estimates import Estimates
 from bayes_epi.core.exhibits import Chart, Exhibit, Panel, Table, band, estimate, line, share
 from bayes_epi.core.intervals import bands_text, level_text
 from bayes_epi.core.settings import Settings
@@ -132,6 +133,20 @@ class TracingFamily(Family):
             name: (of > 0)[health].mean(axis=0) for name, of in (("infected", INFECTED), ("infectious", INFECTIOUS))
         }
         return listing(self.records, **chances)
+
+    def estimates(self, draws: Draws) -> list[Estimates]:
+        """From everyone's histories, which a run of release 0.1 lacks. A few people are too few for a daily R."""
+        if "infections" not in draws:
+            return []
+        daily = {"infections": draws["infections"], "share_infected": 1 - draws["susceptible"] / self.model.people}
+        return [Estimates("", self.records.dates, daily)]
+
+    def disease(self) -> list[str]:
+        course = self.options.assumptions
+        return [
+            f"The disease is latent for {course.latent_days:g} days, then infectious for {course.early_days:g} before "
+            f"any symptoms and {course.ill_days:g} after. The defaults are COVID-19's: change them under assumptions."
+        ]
 
     def findings(self, draws: Draws) -> list[str]:
         infected = (INFECTED > 0)[draws["health"]]

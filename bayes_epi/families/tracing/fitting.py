@@ -13,7 +13,7 @@ from bayes_epi.core.priors import Parameter, Prior, PriorLike, Priors
 from bayes_epi.core.threads import thread_count
 from bayes_epi.families.tracing import gibbs
 from bayes_epi.families.tracing.evidence import UNKNOWN, Assumptions, Day, Spread
-from bayes_epi.families.tracing.likelihood_ratio import INFECTIOUS, sign_chances, transitions
+from bayes_epi.families.tracing.likelihood_ratio import INFECTIOUS, SUSCEPTIBLE, sign_chances, transitions
 from bayes_epi.families.tracing.outbreaks import NetworkOutbreak
 
 PARAMETERS = (
@@ -41,11 +41,14 @@ PERSON_DAYS = 1_000_000
 
 
 class Sweeps(NamedTuple):
-    """By (chain, draw, ...): NAMES, each person's state after the last day, and the number infectious by day."""
+    """By (chain, draw, ...): NAMES, each person's state after the last day; and by day, the numbers infectious,
+    newly infected and still susceptible."""
 
     values: np.ndarray
     health: np.ndarray
     infectious: np.ndarray
+    infections: np.ndarray
+    susceptible: np.ndarray
 
 
 class TracingModel:
@@ -100,7 +103,9 @@ class TracingModel:
                 if draw < tune:
                     continue
                 health = chain.health[:, 1:]
-                kept.append((chain.values.copy(), health[:, -1].copy(), (INFECTIOUS > 0)[health].sum(axis=0)))
+                susceptible = (chain.health == SUSCEPTIBLE).sum(axis=0)
+                daily = (INFECTIOUS > 0)[health].sum(axis=0), -np.diff(susceptible), susceptible[1:]
+                kept.append((chain.values.copy(), health[:, -1].copy(), *daily))
             return [np.array(part) for part in zip(*kept, strict=True)]
 
         with ThreadPoolExecutor(min(thread_count(), chains)) as pool:

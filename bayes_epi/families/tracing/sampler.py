@@ -33,7 +33,8 @@ def _checked(family: "TracingFamily", sweeps: Sweeps, attempt: int) -> Diagnosti
 def _posterior(family: "TracingFamily", sweeps: Sweeps) -> xr.Dataset:
     lead, records = ("chain", "draw"), family.records
     variables = {name: (lead, sweeps.values[..., k]) for k, name in enumerate(NAMES)}
-    hidden = {"health": ((*lead, "person"), sweeps.health), "infectious": ((*lead, "date"), sweeps.infectious)}
+    hidden = {"health": ((*lead, "person"), sweeps.health)}
+    hidden |= {name: ((*lead, "date"), getattr(sweeps, name)) for name in ("infectious", "infections", "susceptible")}
     coords = dict(zip(lead, map(np.arange, sweeps.values.shape), strict=False))
     return xr.Dataset(variables | hidden, coords | {"person": records.people.astype(str), "date": records.dates})
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.errors import InputError, suggest
-from bayes_epi.core.exhibits import Chart, Exhibit, Panel, Table, level, line, number, points
+from bayes_epi.core.exhibits import Chart, Exhibit, Panel, Table, counted, level, line, number, points
 from bayes_epi.core.files import csv_bytes
 from bayes_epi.forecast.scoring import summarise
 from bayes_epi.report.page import Page, render
@@ -74,7 +74,7 @@ class Backtest:
             Chart(name="coverage", title="Coverage", caption="The dashed lines are the stated rates.", panels=coverage),
             Chart(
                 name="forecasts",
-                title=f"Forecasts made {horizon} week(s) before",
+                title=f"Forecasts made {counted(horizon, 'week')} before",
                 caption="For the locations with the highest counts.",
                 panels=paths,
             ),
@@ -91,7 +91,8 @@ class Backtest:
 
     def _verdict(self) -> str:
         counts = self.fits["status"].value_counts()
-        return f"{len(self.fits):,} fits: " + ", ".join(f"{count:,} {status}" for status, count in counts.items()) + "."
+        statuses = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+        return f"{counted(len(self.fits), 'fit')}: {statuses}."
 
     def _flagged(self) -> pd.DataFrame:
         return self.fits.loc[self.fits["status"] != "converged", ["reference_date", "location", "status", "detail"]]
@@ -115,7 +116,7 @@ class Backtest:
             headline=headline or "No forecast could be set against the baseline.",
             alerts=[]
             if self.converged
-            else [f"{len(flagged):,} fits failed or did not converge; they are listed below."],
+            else [f"{counted(len(flagged), 'fit')} failed or did not converge, as listed below."],
             summary={"How it was run": self.remarks},
             sections={
                 "Charts": self._charts(),

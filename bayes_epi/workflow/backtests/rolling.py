@@ -15,6 +15,7 @@ from pydantic import Field
 from bayes_epi.core import limits
 from bayes_epi.core.draws import flatten
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.core.files import csv_bytes
 from bayes_epi.core.progress import progress_bar, say
 from bayes_epi.core.seeds import stream
@@ -201,7 +202,7 @@ class Rolling:
                 else:
                     yield (key, path), (family, limited, datasets, tables | earlier, date, self.plan)
 
-        with progress_bar(f"Backtesting {len(keys):,} fits", len(keys), progress, milestones=True) as done:
+        with progress_bar(f"Backtesting {counted(len(keys), 'fit')}", len(keys), progress, milestones=True) as done:
             for (key, path), result in workers.map(_forecast_once, tasks()):
                 if isinstance(result, Failure):
                     found[key] = result
@@ -250,7 +251,7 @@ class Rolling:
         span = f"up to {self.plan.window} weeks of" if self.plan.window else "all earlier"
         lines = [
             f"The {study.model} model, seed {study.seed}, refitted on {span} data at "
-            f"{len(dates)} reference date(s) from {dates[0]} to {dates[-1]}."
+            f"{counted(len(dates), 'reference date')} from {dates[0]} to {dates[-1]}."
         ]
         if self.history.any_region().simulated:
             lines.append("The data is simulated.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_epi.core.errors import InputError
+from bayes_epi.core.exhibits import counted
 from bayes_epi.forecast import scoring, storage
 from bayes_epi.forecast.hub import HubSettings, submit
 from bayes_epi.forecast.predict import Forecast, Target, target_name
@@ -80,5 +81,5 @@ class Rounds:
     def remarks(self) -> list[str]:
         if not self._submitted:
             return []
-        written = f"{len(self._submitted)} file(s) that meet the hub's tasks are in {self._submitted[0].parent}."
+        written = f"{self._submitted[0].parent} has {counted(len(self._submitted), 'file')} for the hub's tasks."
         return [written, *list(dict.fromkeys(self._notes))[:5]]
