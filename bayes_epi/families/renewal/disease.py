@@ -65,7 +65,7 @@ def resolve(options: Options, dataset: Dataset) -> Disease:
     preset = chosen_preset(options)
     generation_time = options.generation_time or PRESETS[options.preset or "covid19"].generation_time
     delays = {signal: delay for signal in present if (delay := _delay(options, dataset, signal))}
-    stays = STAYS | {str(signal): stay for signal, stay in options.stays.items()}
+    stays = {**STAYS, **(preset.stays if preset else {}), **{str(name): stay for name, stay in options.stays.items()}}
     signals = {
         signal: Kernel(f"{signal}_delay", delay, stays.get(signal))
         for signal, delay in (delays or {present[0]: UncertainDelay()}).items()

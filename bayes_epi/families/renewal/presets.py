@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bayes_epi.core.priors import Prior
+from bayes_epi.engine.durations import Delay
 from bayes_epi.families.renewal.kernels import UncertainDelay
 
 
@@ -18,7 +19,7 @@ class Preset:
     incubation: tuple[float, float]
     after_onset: Mapping[str, tuple[float, float]]
     priors: Mapping[str, Prior] = field(default_factory=dict)
-
+    stays: Mapping[str, Delay] = field(default_factory=dict)
     widespread: bool = False
     """Whether infections are expected from outside, even where the data marks none as imported."""
 
@@ -62,6 +63,7 @@ PRESETS = {
         (1.6, 0.7),
         {"cases": _TO_REPORT, "admissions": (3.0, 2.0), "deaths": (10.0, 7.0)},
         {"reported_share": _share(0.05, 1.5), "severity": _share(0.007, 0.7), "fatality": _share(0.0004, 0.8)},
+        stays={"in_hospital": Delay(mean=5, sd=4), "active": Delay(mean=4, sd=2)},
         widespread=True,
     ),
     "ebola": Preset(
