@@ -57,7 +57,10 @@ def random_window(source: Any, reading: dict[str, Any], rng: np.random.Generator
         whole, days = regions[rng.integers(len(regions))], rng.choice(WINDOWS)
         start = rng.choice(whole.dates[: max(len(whole.dates) - days, 1)])
         window = {"start": start, "end": min(start + np.timedelta64(days - 1, "D"), whole.end)}
-        data = be.read(source, region=whole.region or None, population=whole.population, **layout, **window)
+        try:
+            data = be.read(source, region=whole.region or None, population=whole.population, **layout, **window)
+        except be.InputError:  # nothing was reported in the window
+            continue
         if max(series.count.sum() for name, series in data.series.items() if name != "tests") >= FEWEST_EVENTS:
             return data
 

@@ -36,7 +36,7 @@ def compare(folder: Path) -> pd.DataFrame:
     table = hub[hub["model"] == "COVIDhub-ensemble"].merge(truth.rename(columns={"date": "target_end_date"}))
     table = table.join(ours, on=["as_of", "location", "horizon"], how="inner").reset_index(drop=True)
     theirs = scored(table, table[[f"q{level}" for level in LEVELS]].to_numpy())
-    both = scored(table, table[LEVELS].to_numpy()).join(theirs, rsuffix=" ensemble")
+    both = scored(table, table[LEVELS].to_numpy()).join(theirs.add_suffix(" ensemble"))
     design = table["as_of"].isin(DESIGN_DATES)
     parts = {"all": both, "design weeks": both[design], "other weeks": both[~design]}
     parts |= {f"horizon {k}": rows for k, rows in both.groupby(table["horizon"])}
