@@ -110,16 +110,16 @@ def share(value: float) -> str:
     return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
 
 
-def estimate(draws: ArrayLike) -> str:
-    """The median and its interval."""
-    low, middle, high = map(number, np.quantile(np.asarray(draws), interval_quantiles()))
+def estimate(draws: ArrayLike, decimals: int | None = None) -> str:
+    """The median and its interval, with at most so many `decimals`."""
+    values = np.quantile(np.asarray(draws), interval_quantiles())
+    low, middle, high = map(number, values if decimals is None else values.round(decimals) + 0.0)
     return f"{middle} ({low} to {high})"
 
 
 def count_estimate(draws: ArrayLike) -> str:
     """The median and its interval, in whole numbers."""
-    low, middle, high = (number(round(x)) for x in np.quantile(np.asarray(draws), interval_quantiles()))
-    return f"{middle} ({low} to {high})"
+    return estimate(draws, 0)
 
 
 def day_name(date: np.datetime64 | str, year: bool = True) -> str:

@@ -14,7 +14,7 @@ from bayes_epi.core.exhibits import (
     Table,
     amount,
     band,
-    estimate,
+    count_estimate,
     level,
     line,
     number,
@@ -45,7 +45,7 @@ def _options_table(problem: DecisionProblem, search: Search, letters: dict[int, 
     others = table.index[:4] if recommending else frontier[:: max(1, len(frontier) // 4)]
 
     def interval(row: pd.Series) -> str:
-        return estimate(search.outcomes[outcome][row.name])
+        return count_estimate(search.outcomes[outcome][row.name])
 
     columns: dict[str, Callable[[pd.Series], str]] = {
         "Policy": lambda row: f"{row.policy} (the status quo)" if row.status_quo else row.policy,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from bayes_epi.core.exhibits import amount, estimate, number, share
+from bayes_epi.core.exhibits import amount, count_estimate, number, share
 from bayes_epi.core.intervals import level_text
 from bayes_epi.policy import comparison, figures
 from bayes_epi.policy.cautions import INFORMED
@@ -40,7 +40,8 @@ class _Wording:
         return f"{amount(value)} {currency}" if priced else amount(value)
 
     def expect(self, outcomes: NDArray[Any], restriction: NDArray[Any]) -> str:
-        return f"{estimate(outcomes)} {self.noun} and {number(restriction.mean(), 2)} {self.problem.restriction}"
+        days = number(restriction.mean(), 2)
+        return f"{count_estimate(outcomes)} {self.noun} and {days} {self.problem.restriction}"
 
     def option(self, row: int) -> str:
         own = self.search.outcomes.only(row)
@@ -98,7 +99,7 @@ def _outlook(words: _Wording) -> list[str]:
             averted = own[words.outcome] - outcomes.only(0)[words.outcome]
             verb, change = ("averts", averted) if np.median(averted) >= 0 else ("adds", -averted)
             gain = float((outcomes["reward"][0] - own["reward"]).mean())
-            line += f" Against it, the choice {verb} {estimate(change)} {words.noun}, and its expected reward is "
+            line += f" Against it, the choice {verb} {count_estimate(change)} {words.noun}, and its expected reward is "
             line += f"{words.money(abs(gain))} {'higher' if gain >= 0 else 'lower'}."
         lines.append(line)
     return lines

@@ -76,13 +76,13 @@ def findings(dataset: Dataset, disease: Disease, epidemic: Epidemic, draws: Draw
     name = "R, for local spread," if imported else "R"
     pace = "" if imported else _pace(growth_rate(disease, draws, r[:, -1:]))
     lines = [
-        f"On {dataset.end}, {name} was {estimate(r[:, -1])}; the chance that it was above 1 is "
+        f"On {dataset.end}, {name} was {estimate(r[:, -1], 2)}; the chance that it was above 1 is "
         f"{share(np.mean(r[:, -1] > 1))}.{pace}"
     ]
     if unsettled < len(dataset.dates):
         lines.append(
             f"The last {unsettled} days rest on few reports. On {dataset.dates[-1 - unsettled]}, before them, R was "
-            f"{estimate(r[:, -1 - unsettled])}."
+            f"{estimate(r[:, -1 - unsettled], 2)}."
         )
     flow, infections = FLOW_OF[disease.leading], daily_infections(draws)[:, -1]
     counted = 100 * draws[f"daily_{SHARES[flow]}"][:, -1]

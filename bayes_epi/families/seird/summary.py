@@ -18,8 +18,9 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
     r = draws["reproduction_number"][:, -1]
     infections = draws["infections"]
     lines = [
-        f"On {dataset.end}, R was {estimate(r)}; the chance that infections were growing is {share(np.mean(r > 1))}.",
-        f"There were {estimate(infections[:, -1])} new infections on {dataset.end}.",
+        f"On {dataset.end}, R was {estimate(r, 2)}; the chance that infections were growing is "
+        f"{share(np.mean(r > 1))}.",
+        f"There were {estimate(infections[:, -1], 0)} new infections on {dataset.end}.",
         f"Since {dataset.start} there were {estimate(infections.sum(axis=1) / draws['detections'].sum(axis=1))} "
         "infections for each one detected.",
     ]
