@@ -12,7 +12,7 @@ demo: install
 	.venv/bin/bayes-epi demo
 
 test: install
-	$(PYTHON) -m pytest -n 2 --dist loadfile
+	$(PYTHON) -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(PYTHON) -m ruff check .

@@ -4,6 +4,13 @@ from pathlib import Path
 
 import pytest
 
+LONGEST_FILES = ("test_notebooks.py", "test_wheel.py", "test_docs.py", "test_many_regions.py")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left with one of them at the end."""
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,9 @@ def test_ctrl_c_during_a_retry_keeps_the_attempt_before(model, monkeypatch):
     np.testing.assert_array_equal(run.idata.posterior["x"], first.idata.posterior["x"])
 
 
-def test_ctrl_c_while_the_first_chains_are_running_stops_the_fit(model, monkeypatch):
+def test_ctrl_c_while_the_first_chains_are_running_stops_the_fit(model, monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     advance, calls = nuts.advance, itertools.count()
 
     def interrupted(*arguments):

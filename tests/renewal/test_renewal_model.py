@@ -86,7 +86,7 @@ def test_every_interval_follows_the_level_through_a_saved_run(stepped, tmp_path,
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "50% and 60% bands" in page
     assert "90% interval" not in page
-    assert f"to {np.quantile(draws[:, -1], 0.8):.3g})" in repr(be.load(folder))
+    assert f"to {np.quantile(draws[:, -1], 0.8).round(2):g})" in repr(be.load(folder))
     with pytest.raises(be.InputError, match="between 0 and 1"):
         run.estimates(90)
 
