@@ -17,7 +17,7 @@ PARAMETER = Parameter(
     "seasonal_amplitude",
     Prior("LogNormal", median=0.3, sigma=0.4),
     "Rise in log R from the year's mean to midwinter, in a temperate climate, after the data",
-    "Learned from 22 states' and countries' COVID-19 histories, over one year. The spread is assumed.",
+    "Assumed. One year of COVID-19 in 22 states and countries favours 0.47, but cannot isolate the seasons.",
     may_be_zero=True,
 )
 
