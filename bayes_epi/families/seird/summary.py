@@ -3,7 +3,19 @@
 import numpy as np
 
 from bayes_epi.core.draws import Draws
-from bayes_epi.core.exhibits import Chart, Exhibit, Panel, band, estimate, level, line, number, points, share
+from bayes_epi.core.exhibits import (
+    Chart,
+    Exhibit,
+    Panel,
+    band,
+    count_estimate,
+    estimate,
+    level,
+    line,
+    number,
+    points,
+    share,
+)
 from bayes_epi.data.dataset import Dataset
 
 SMALL_OUTBREAK = 10
@@ -20,7 +32,7 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
     lines = [
         f"On {dataset.end}, R was {estimate(r, 2)}; the chance that infections were growing is "
         f"{share(np.mean(r > 1))}.",
-        f"There were {estimate(infections[:, -1], 0)} new infections on {dataset.end}.",
+        f"There were {count_estimate(infections[:, -1])} new infections on {dataset.end}.",
         f"Since {dataset.start} there were {estimate(infections.sum(axis=1) / draws['detections'].sum(axis=1))} "
         "infections for each one detected.",
     ]

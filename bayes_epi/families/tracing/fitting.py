@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse, special
 
 from bayes_epi.core import limits
 from bayes_epi.core.priors import Parameter, Prior, PriorLike, Priors
-from bayes_epi.core.threads import thread_count
+from bayes_epi.core.threads import in_parallel
 from bayes_epi.families.tracing import gibbs
 from bayes_epi.families.tracing.evidence import UNKNOWN, Assumptions, Day, Spread
 from bayes_epi.families.tracing.likelihood_ratio import INFECTIOUS, SUSCEPTIBLE, sign_chances, transitions
@@ -108,8 +107,8 @@ class TracingModel:
                 kept.append((chain.values.copy(), health[:, -1].copy(), *daily))
             return [np.array(part) for part in zip(*kept, strict=True)]
 
-        with ThreadPoolExecutor(min(thread_count(), chains)) as pool:
-            return Sweeps(*map(np.array, zip(*pool.map(run, np.random.default_rng(seed).spawn(chains)), strict=True)))
+        by_chain = in_parallel(run, np.random.default_rng(seed).spawn(chains))
+        return Sweeps(*map(np.array, zip(*by_chain, strict=True)))
 
     def simulate(self, spread: Spread, rng: np.random.Generator) -> np.ndarray:
         """Positive tests and reported symptoms by day, in a new outbreak with the same contacts and people asked."""

@@ -213,5 +213,4 @@ class ControlProblem(DecisionProblem):
         exhibits.append(
             _course(list(shown), course, _mitigations(reporting.world, self.settings), self.dates, self.capacity)
         )
-        cautions = self._beyond_the_data(search, course)
-        return Account(cautions=cautions, remarks=remarks, basis=basis, exhibits=exhibits)
+        return Account(cautions=self._beyond_the_data(search, course), remarks=remarks, basis=basis, exhibits=exhibits)
