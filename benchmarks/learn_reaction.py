@@ -1,8 +1,9 @@
 """Learn the common future's constants from half of the regions: python benchmarks/learn_reaction.py FOLDER
 
-`seird` is fitted briefly to 22 regions at 13 dates, and the fits are kept in FOLDER. The constants are then those that
+`seird` is fitted briefly to 35 regions at 13 dates, and the fits are kept in FOLDER. The constants are then those that
 best predict eight weeks' deaths and cases under the restrictions that followed, and four weeks' deaths when told
 none. The effects of restrictions stay as learn_restrictions.py found them, so weakening them cannot win.
+docs/validation.md lists the other values that are held.
 """
 
 import itertools
@@ -23,8 +24,7 @@ from bayes_epi.data.countries import latitude_of
 from bayes_epi.data.dataset import DAY
 from bayes_epi.data.restrictions import read_restrictions, restrictions_of
 from bayes_epi.families.seird import futures
-from bayes_epi.families.seird.dynamics import DYNAMICS
-from bayes_epi.families.seird.first_wave import access_to_tests, is_first_wave
+from bayes_epi.families.seird.first_wave import access_to_tests, is_first_wave, is_young
 from bayes_epi.families.seird.model import Seird
 from bayes_epi.families.seird.options import Options
 from bayes_epi.inference.fit import FitSettings, fit
@@ -36,9 +36,6 @@ from bayes_epi.policy.seasons import winter
 DRAWS, WEEKS = 50, 8
 STOPS = sorted({*range(0, 7 * WEEKS + 1, 7), *range(3, 7 * WEEKS, 7)})
 SERIES = {"cases": "detections", "deaths": "registered_deaths"}
-SEVERITY = DYNAMICS.inputs.index("severity")
-HELD = ("lasting_share", "seasonal_amplitude", "scatter")
-"""Set by hand, for the reasons in docs/validation.md."""
 LOGGED = (
     "reaction_to_cases",
     "reaction_to_deaths",
@@ -85,9 +82,10 @@ class Corpus:
         adherence = np.array([np.array(daily_adherence(row[:731]))[:, -1] for row in levels]).repeat(DRAWS, axis=0)
         self.uptake, self.habit, self.levels = adherence[:, 0], adherence[:, 1], levels[:, 730:].repeat(DRAWS, axis=0)
         access = np.repeat([access_to_tests(x) if is_first_wave(x) else 1.0 for x in datasets], DRAWS)
-        self.epidemic = futures.epidemic(self.draws, 7 * WEEKS, np.random.default_rng(0), None, 1.0, access)
+        usual = Priors(Seird.parameters)["severity"].prior.median
+        self.epidemic = futures.epidemic(self.draws, 7 * WEEKS, np.random.default_rng(0), None, usual, access)
+        self.young = np.repeat([is_first_wave(x) and is_young(x) for x in datasets], DRAWS)
         self.winter = np.repeat([winter(latitude_of(x.region), x.end + days[730:]) for x in datasets], DRAWS, axis=0)
-        self.severity = self.epidemic.simulator.inputs[..., SEVERITY].copy()
         self.outcomes = {signal: self._outcomes(signal) for signal in SERIES}
 
     def _outcomes(self, signal: str) -> np.ndarray:
@@ -99,21 +97,17 @@ class Corpus:
         """Weekly reports [fit, draw, week]."""
         rng, count = np.random.default_rng(1), len(self.people)
         constants = Constants(**{name: values[name] for name in asdict(behaviour.LEARNED)})
-        medians = {p.name: be.Prior("LogNormal", median=values[p.name], sigma=0.5) for p in behaviour.PARAMETERS}
-        medians["lasting_share"] = be.Prior("LogitNormal", median=values["lasting_share"], sigma=0.8)
-        medians["seasonal_amplitude"] = be.Prior("LogNormal", median=values["seasonal_amplitude"], sigma=0.4)
-        priors = Priors(Seird.parameters, medians)
+        priors = Priors(
+            Seird.parameters,
+            {p.name: be.Prior("LogNormal", median=values[p.name], sigma=0.5) for p in behaviour.PARAMETERS},
+        )
         reaction = Reaction.of(self.past, self.people, priors, rng, constants)
-        level = self.levels[:, 0] if known else behaviour.USUAL_LEVEL
-        trend = futures.trend(self.draws, priors.draw(seasons.PARAMETER.name, count, rng)[:, None] * self.winter)
-        drift = behaviour.drift(trend, level, reaction.alarm("deaths"), 7 * WEEKS, rng, constants)
+        season = priors.draw(seasons.PARAMETER.name, count, rng)[:, None] * self.winter
+        trend = futures.trend(self.draws, priors, season, self.young & known, rng)
         log_cuts = -np.log1p(-np.column_stack([self.draws[name] for name in EFFECTS])) * known
         measures = Measures(log_cuts, self.uptake, self.habit, priors.draw("lasting_share", count, rng))
+        drift = behaviour.drift(trend, reaction.restraint + measures.restraint, 7 * WEEKS, rng, constants)
         people, draw = Behaviour(drift, measures, reaction), np.arange(count)
-        usual = priors["severity"].prior.median
-        self.epidemic.simulator.inputs[..., SEVERITY] = futures.eased(
-            self.severity, self.draws, usual, values["severity_fall"]
-        )
         state, habits = self.epidemic.start(draw), people.start(draw)
         events = {signal: [self.past[signal][:, -3:]] for signal in SERIES}
         for day, until in itertools.pairwise(STOPS):
@@ -163,29 +157,25 @@ class Scores:
 def learn(corpus: Corpus, start: dict[str, float], evaluations: int = 110) -> dict[str, float]:
     """A weak penalty on moving from the start keeps constants that the score hardly feels where they were."""
 
-    free = {name: x for name, x in start.items() if name not in HELD}
-
     def values(steps: np.ndarray) -> dict[str, float]:
-        moved = zip(free.items(), steps, strict=True)
-        return start | {name: x * np.exp(step) if name in LOGGED else x + 0.2 * step for (name, x), step in moved}
+        moved = zip(start.items(), steps, strict=True)
+        return {name: x * np.exp(step) if name in LOGGED else x + 0.2 * step for (name, x), step in moved}
 
     def loss(steps: np.ndarray) -> float:
         return Scores.of(corpus, values(steps)).total + 0.004 * (steps**2).sum()
 
     options = {"maxfev": evaluations, "initial_tr_radius": 0.5, "final_tr_radius": 0.05}
-    return values(optimize.minimize(loss, np.zeros(len(free)), method="COBYQA", options=options).x)
+    return values(optimize.minimize(loss, np.zeros(len(start)), method="COBYQA", options=options).x)
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
     folder.mkdir(parents=True, exist_ok=True)
     states, countries = regions_2020.half(scored=False)
-    pairs = itertools.product([*states[::2], *countries], regions_2020.REFERENCE_DATES)
+    pairs = itertools.product([*states, *countries], regions_2020.REFERENCE_DATES)
     begun = regions_2020.totals("cases").shift(3) > 0
     corpus = Corpus([fitted(folder, region, date) for region, date in pairs if begun.loc[date, region]])
-    shipped = asdict(behaviour.LEARNED) | {p.name: p.prior.median for p in (*behaviour.PARAMETERS, seasons.PARAMETER)}
-    shipped["severity_fall"] = futures.SEVERITY_FALL
-    shipped["lasting_share"] = Priors(Seird.parameters)["lasting_share"].prior.median
+    shipped = asdict(behaviour.LEARNED) | {p.name: p.prior.median for p in behaviour.PARAMETERS}
     learned = learn(corpus, shipped)
     print(pd.DataFrame({"shipped": shipped, "learned": learned}).round(3))
     print(f"Shipped: {Scores.of(corpus, shipped)}\nLearned: {Scores.of(corpus, learned)}")

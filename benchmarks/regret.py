@@ -71,7 +71,7 @@ def from_branching(template: Any, rng: np.random.Generator) -> tuple[np.ndarray,
     counts = [rng.negative_binomial(15, 15 / (15 + past[signal][0] + 1e-9)) for signal in ("cases", "deaths")]
     events = {signal: past[signal].repeat(FUTURES, axis=0) for signal in ("cases", "deaths")}
     draws, priors = {f"{signal}_events": x for signal, x in events.items()}, Priors(template.parameters)
-    trend = Trend(np.full(FUTURES, np.log(truth.r * truth.initial[0, 0] / PEOPLE)), 0.9, 0.06)
+    trend = Trend(np.full(FUTURES, np.log(truth.r * truth.initial[0, 0] / PEOPLE)), 0.9, 0.114)
     reaction = Reaction.of(events, PEOPLE, priors, rng)
     behaviour = Behaviour.after_fit(trend, template.restrictions, reaction, draws, priors, DAYS, rng)
     reports, signals = model_for(*counts)._family.reports, {signal: signal for signal in events}

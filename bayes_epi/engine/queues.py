@@ -7,13 +7,12 @@ paths that share a key have common random numbers.
 import itertools
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_epi.core.threads import thread_count
+from bayes_epi.core.threads import in_parallel, thread_count
 from bayes_epi.engine.binomial import binomial
 from bayes_epi.engine.noise import fork, inner, uniform, unit
 
@@ -93,6 +92,5 @@ def over_paths(work: Callable[[int, int], None], paths: int, draws_per_path: int
     if threads < 2:
         work(0, paths)
         return
-    with ThreadPoolExecutor(threads) as pool:
-        ends = [paths * k // threads for k in range(threads + 1)]
-        list(pool.map(lambda run: work(*run), itertools.pairwise(ends)))
+    ends = [paths * k // threads for k in range(threads + 1)]
+    in_parallel(lambda run: work(*run), list(itertools.pairwise(ends)))

@@ -14,35 +14,33 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_epi.core.draws import Draws, draw_count
 from bayes_epi.core.priors import Parameter, Prior, Priors
 from bayes_epi.observation.processes import continue_autoregression
-from bayes_epi.observation.restrictions import EFFECTS, Restrictions, adhere
+from bayes_epi.observation.restrictions import EFFECTS, Restrictions, adhere, doses
 from bayes_epi.policy.world import Indices
 
 Array = NDArray[np.float64]
 REVIEW_DAYS = 7
 """People take stock of the news this often."""
-USUAL_LEVEL = 1.3
-"""The level of restrictions under which COVID-19's R was typically near 1."""
+USUAL_LEVEL, USUAL_ALARM = 1.3, 1.0
+"""The restrictions and the alarm at which `Constants.settling` is measured."""
+COVID_PERSISTENCE = Prior("LogitNormal", median=0.5, sigma=0.4)
+"""The share of what nothing accounts for in COVID-19's log R that is left a week later."""
 
 
 @dataclass(frozen=True)
 class Constants:
     """What benchmarks/learn_reaction.py learned, besides the priors' medians."""
 
-    alarming_cases: float = 25.0
-    alarming_deaths: float = 1.0
+    alarming_cases: float = 15.0
+    alarming_deaths: float = 5.0
     """Daily reports for each million people at which people begin to react."""
-    memory_days: float = 11.0
+    memory_days: float = 8.0
     """The mean age of the reports that they react to."""
-    settling: float = 0.46
-    by_level: float = 0.68
-    by_deaths: float = 0.3
-    """Log R settles at `settling`, less these for each level past USUAL_LEVEL and for each log of alarm at deaths."""
-    scatter: float = 1.9
-    """Log R's weekly steps, against those fitted. The score is flat from 1.1 to 2, so coverage chose the value."""
+    settling: float = 0.26
+    """Where log R settles under the usual restrictions and alarm, at an equinox."""
 
 
 LEARNED = Constants()
-_LEARNED = "Learned from 22 states' and countries' COVID-19 histories. The spread is assumed."
+_LEARNED = "Learned from 35 states' and countries' COVID-19 histories. The spread is assumed."
 PARAMETERS = tuple(
     Parameter(
         f"reaction_to_{signal}",
@@ -51,7 +49,7 @@ PARAMETERS = tuple(
         _LEARNED,
         may_be_zero=True,
     )
-    for signal, median in (("cases", 0.33), ("deaths", 0.04))
+    for signal, median in (("cases", 0.14), ("deaths", 0.12))
 )
 
 
@@ -75,6 +73,11 @@ class Measures:
     def adherence(self) -> Array:
         """[draw, measure], on the last day of the data."""
         return self.uptake + self.lasting[:, None] * (self.habit - self.uptake)
+
+    @property
+    def restraint(self) -> Array:
+        """[draw]: how much further partial and full restrictions hold log R down than at the usual level."""
+        return (self.log_cuts * (self.adherence - doses(USUAL_LEVEL))).sum(axis=1)
 
     def adding(self, cuts: Array) -> "Measures":
         """With further measures, not yet in force, that prevent these shares [draw, measure] of transmission."""
@@ -115,11 +118,10 @@ class Reaction:
             alarming[:, k] = getattr(constants, f"alarming_{signal}") * np.asarray(population) / 1e6
         return cls(signals, strength, recent, alarming, constants)
 
-    def alarm(self, signal: str) -> Array:
-        """[draw], on the last day of the data; 0 for a signal that is not modelled."""
-        if signal not in self.signals:
-            return np.zeros(len(self.recent))
-        return np.log1p(self.recent / self.alarming)[:, self.signals.index(signal)]
+    @property
+    def restraint(self) -> Array:
+        """[draw]: how much further alarm holds log R down on the last day of the data than it usually does."""
+        return (self.strength * (np.log1p(self.recent / self.alarming) - USUAL_ALARM)).sum(axis=1)
 
     def noticed(self, recent: Array, events: Mapping[str, Array]) -> Array:
         """`recent` [path, signal] after these further daily reports [path, day]."""
@@ -141,39 +143,45 @@ def _faded(before: Array, daily: Array, memory_days: float) -> Array:
     return before * keep**days + daily @ ((1 - keep) * keep ** np.arange(days - 1, -1, -1))
 
 
-def faded_daily(daily: Array, memory_days: float) -> Array:
-    """That mean on each day of one series, with nothing before it."""
-    keep = np.exp(-1 / memory_days)
-    return np.convolve(daily, (1 - keep) * keep ** np.arange(len(daily)))[: len(daily)]
+def reaction_to(reports: Mapping[str, Array], population: float, priors: Priors) -> Array:
+    """[day]: what the median reaction to these daily `cases` and `deaths` adds to log R, with none before them."""
+    keep = np.exp(-1 / LEARNED.memory_days)
+    terms = []
+    for signal, daily in reports.items():
+        recent = np.convolve(daily, (1 - keep) * keep ** np.arange(len(daily)))[: len(daily)]
+        alarming = getattr(LEARNED, f"alarming_{signal}") * population / 1e6
+        terms.append(-priors[f"reaction_to_{signal}"].prior.median * np.log1p(recent / alarming))
+    return np.sum(terms, axis=0)
 
 
 @dataclass(frozen=True)
 class Trend:
     """What a fit says of log R on its last day, as [draw]. `persistence` and `step` are for a week.
 
-    `season` [draw, day] is what the seasons add to log R, on that day and each one after it.
+    `season` [draw, day] is what the seasons add to log R, on that day and each one after it. `doubtful` says that
+    the counts so far reflect the spread of tests as much as that of infection.
     """
 
     log_r: Array
     persistence: ArrayLike
     step: ArrayLike
     season: Array | None = None
+    doubtful: ArrayLike = False
 
 
-def drift(
-    trend: Trend, level: ArrayLike, alarm: Array, days: int, rng: np.random.Generator, constants: Constants = LEARNED
-) -> Array:
+def drift(trend: Trend, restraint: Array, days: int, rng: np.random.Generator, constants: Constants = LEARNED) -> Array:
     """[draw, day]: the change in log R that neither measures nor reaction explain.
 
-    R returns towards 1, but only as far as the `level` in force, the `alarm` at deaths and the season do not account
-    for it: it stays low in a lockdown, and high where nothing has been done.
+    R moves towards what the season and the `restraint` [draw] of measures and alarm account for. It moves only towards
+    1, and never past it: so it stays low in a lockdown, and high where nothing has been done. A doubtful R has no such
+    bounds.
     """
     season = np.zeros((1, 1 + days)) if trend.season is None else trend.season
-    restraint = constants.by_level * (np.asarray(level) - USUAL_LEVEL) + constants.by_deaths * alarm
     accounted = constants.settling - restraint + season[:, 0]
-    settled = np.clip(accounted, np.minimum(trend.log_r, 0), np.maximum(trend.log_r, 0))
+    bounded = np.clip(accounted, np.minimum(trend.log_r, 0), np.maximum(trend.log_r, 0))
+    settled = np.where(trend.doubtful, accounted, bounded)
     excess = trend.log_r - settled
-    path = continue_autoregression(rng, excess, trend.persistence, constants.scatter * np.asarray(trend.step), days)
+    path = continue_autoregression(rng, excess, trend.persistence, trend.step, days)
     return path - excess[:, None] + season[:, 1:] - season[:, :1]
 
 
@@ -201,8 +209,8 @@ class Behaviour:
         cuts = [draws[name] if name in draws else priors.draw(name, count, rng) for name in EFFECTS]
         lasting = priors.draw("lasting_share", count, rng)
         measures = Measures(-np.log1p(-np.column_stack(cuts)), restrictions.uptake[-1], restrictions.habit[-1], lasting)
-        level = restrictions.now if restrictions.known else USUAL_LEVEL
-        return cls(drift(trend, level, reaction.alarm("deaths"), days, rng, reaction.constants), measures, reaction)
+        restraint = reaction.restraint + (measures.restraint if restrictions.known else 0)
+        return cls(drift(trend, restraint, days, rng, reaction.constants), measures, reaction)
 
     def _parts(self, state: Array) -> list[Array]:
         count = self.measures.log_cuts.shape[1]

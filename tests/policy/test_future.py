@@ -52,15 +52,35 @@ def test_people_react_to_a_rise_in_proportion_to_its_logarithm():
     assert reaction.log_factor(later, np.arange(1)) == pytest.approx(-0.2 * np.log(10), rel=1e-3)
 
 
-def test_r_returns_towards_one_only_as_far_as_restrictions_do_not_account_for_it():
-    def after_a_year(r, level):
-        trend = Trend(np.log([r]), 0.8, 0.0)
-        return r * np.exp(behaviour.drift(trend, level, np.zeros(1), 365, np.random.default_rng(0))[0, -1])
+def after_a_year(r, restraint, doubtful=False):
+    trend = Trend(np.log([r]), 0.8, 0.0, doubtful=doubtful)
+    return r * np.exp(behaviour.drift(trend, np.array([restraint]), 365, np.random.default_rng(0))[0, -1])
 
-    assert after_a_year(0.9, 2.5) == pytest.approx(0.9)
-    assert after_a_year(0.8, 0) == pytest.approx(1, abs=0.05)
-    assert after_a_year(1.5, 0) == pytest.approx(1.5)
-    assert after_a_year(1.5, 2.5) == pytest.approx(1, abs=0.1)
+
+def test_r_returns_towards_one_only_as_far_as_restraint_does_not_account_for_it():
+    assert after_a_year(0.9, 1) == pytest.approx(0.9)
+    assert after_a_year(0.8, -1) == pytest.approx(1, abs=1e-4)
+    assert after_a_year(1.5, -1) == pytest.approx(1.5)
+    assert after_a_year(1.5, 1) == pytest.approx(1, abs=1e-4)
+    assert after_a_year(3, -0.2) == pytest.approx(np.exp(behaviour.LEARNED.settling + 0.2), rel=1e-4)
+
+
+def test_a_doubtful_r_settles_where_restraint_puts_it_whatever_was_fitted():
+    for restraint in -1, 1:
+        expected = np.exp(behaviour.LEARNED.settling - restraint)
+        assert [after_a_year(r, restraint, doubtful=True) for r in (0.7, 5)] == pytest.approx([expected] * 2, rel=1e-4)
+
+
+def test_r_under_the_usual_restrictions_does_not_depend_on_how_much_they_cut():
+    """Other places show where R lies under restrictions. So a larger cut means a higher R without them."""
+    cuts = np.array([[0.3, 0.1], [1.2, 0.6]])
+    settled = []
+    for level in 0, behaviour.USUAL_LEVEL:
+        dose = restrictions.doses(level)
+        measures = behaviour.Measures(cuts, dose, dose, np.zeros(2))
+        settled.append([after_a_year(2, restraint, doubtful=True) for restraint in measures.restraint])
+    assert settled[1][0] == pytest.approx(settled[1][1])
+    np.testing.assert_allclose(np.log(settled[0]) - np.log(settled[1]), [0.33, 1.38], atol=1e-4)
 
 
 def test_the_status_quo_is_the_forecast(run):

@@ -35,7 +35,7 @@ def test_a_latitude_is_found_only_for_a_country_or_a_us_state(region, country, a
 
 def test_only_the_change_of_season_since_the_data_ended_moves_r():
     trend = Trend(np.zeros(2), 0.8, 0.0, season=np.array([[0.2, 0.25, 0.3]]))
-    np.testing.assert_allclose(drift(trend, 1, np.zeros(2), 2, np.random.default_rng(0)), [[0.05, 0.1]] * 2)
+    np.testing.assert_allclose(drift(trend, np.zeros(2), 2, np.random.default_rng(0)), [[0.05, 0.1]] * 2)
 
 
 @pytest.mark.filterwarnings("ignore::bayes_epi.ConvergenceWarning")

@@ -6,7 +6,10 @@ import pytest
 from scipy.special import logit
 
 import bayes_epi as be
+from bayes_epi.core.priors import Priors
 from bayes_epi.families.seird import first_wave, futures
+from bayes_epi.families.seird.parameters import PARAMETERS
+from bayes_epi.policy.behaviour import LEARNED
 
 YOUNG, STEADY = [0] * 20 + [1, 0, 3, 2, 6, 5, 9, 8, 15, 12], [5, 9, 4, 7, 6] * 6
 
@@ -43,9 +46,31 @@ def test_the_user_and_another_disease_overrule_it():
 
 
 def test_the_fitted_reaction_is_the_one_that_the_future_goes_on_from():
-    reaction = first_wave.reaction(simulated([750] * 200), lead=3)
+    priors = Priors(PARAMETERS, {"reaction_to_cases": 0.5})
+    reaction = first_wave.reaction(simulated([750] * 200), 3, priors)
     assert not reaction[:3].any()
-    assert reaction[-1] == pytest.approx(-0.33 * np.log(1 + 75 / 25))
+    assert reaction[-1] == pytest.approx(-0.5 * np.log(1 + 75 / LEARNED.alarming_cases))
+
+
+@pytest.mark.parametrize(
+    ("cases", "options", "doubted"),
+    [
+        (YOUNG, {"restrictions": 0}, True),
+        (YOUNG, {}, False),
+        (STEADY, {"restrictions": 0}, False),
+        (YOUNG, {"restrictions": 0, "preset": "ebola", "first_wave": True}, False),
+        (YOUNG, {"restrictions": 0, "priors": {"initial_reproduction_number": 1.5}}, False),
+    ],
+)
+def test_r_is_taken_from_elsewhere_only_in_covids_first_weeks_under_known_restrictions(cases, options, doubted):
+    assumptions = be.SEIRD(simulated(cases, "2020-03-01"), **options)._family.assumptions()
+    assert any("had elsewhere" in line for line in assumptions) == doubted
+
+
+def test_a_persistence_from_the_user_or_a_preset_also_holds_after_the_data():
+    given = {"priors": {"transmission_persistence": 0.99}}
+    models = [be.SEIRD(simulated(STEADY), **options) for options in ({}, given, {"preset": "ebola"})]
+    assert [model.priors["future_persistence"].median for model in models] == pytest.approx([0.5, 0.99, 0.95])
 
 
 def test_scarce_tests_catch_up_but_never_past_their_usual_level():

@@ -87,7 +87,7 @@ class Hidden(Likelihood):
         return logit(((week["count"] + 0.5) / week["active"]).clip(upper=0.45).to_numpy())
 
     def start(self, priors: Priors) -> dict[str, ArrayLike]:
-        values: dict[str, ArrayLike] = {}
+        values: dict[str, ArrayLike] = dict(self.reports.start)
         for name, process in self.processes.items():
             if SIGNALS[name] in self.reports.series:
                 rate = priors[f"{name}_rate"].prior

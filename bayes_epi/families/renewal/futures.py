@@ -13,6 +13,8 @@ from bayes_epi.observation import Reports
 from bayes_epi.policy.behaviour import Behaviour, Reaction, Trend
 
 _RECENT_WEEKS = 16
+_STEP_MULTIPLE = 1.9
+"""A fit smooths over shocks, so future steps in log R are this much larger than the fitted ones."""
 _USUAL_STEP, _USUAL_WEEKS = 0.08, 6
 """The scale of a week's change in log R where little has been seen, and how many weeks of data that counts for."""
 
@@ -50,7 +52,7 @@ class Outlook:
         past = {name: draws[f"{name}_events"] for name in ("cases", "deaths") if name in simulator.outcomes}
         r = epidemic.transmission * epidemic.susceptible / epidemic.population
         persistence = priors.draw("transmission_persistence", draw_count(draws), rng)
-        trend = Trend(np.log(np.maximum(r, 1e-6)), persistence, step)
+        trend = Trend(np.log(np.maximum(r, 1e-6)), persistence, _STEP_MULTIPLE * step)
         return cls(simulator, reports, draws, trend, Reaction.of(past, epidemic.population, priors, rng))
 
     def arguments(self, behaviour: Behaviour, rng: np.random.Generator) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from bayes_epi.core.priors import Prior
 from bayes_epi.engine.durations import Delay
 from bayes_epi.families.renewal.kernels import UncertainDelay
+from bayes_epi.policy.behaviour import COVID_PERSISTENCE
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ PRESETS = {
             "reported_share": _share(0.25, 0.6),
             "severity": _share(0.025, 0.6),
             "fatality": _share(0.005, 0.6),
-            "transmission_persistence": _share(0.8, 0.4),
+            "transmission_persistence": COVID_PERSISTENCE,
         },
         widespread=True,
     ),

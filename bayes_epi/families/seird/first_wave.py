@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_epi.core.priors import Prior
+from bayes_epi.core.priors import Prior, Priors
 from bayes_epi.data.dataset import DAY, Dataset
 from bayes_epi.observation.reports import spread_daily
-from bayes_epi.policy.behaviour import LEARNED, PARAMETERS, faded_daily
+from bayes_epi.policy.behaviour import reaction_to
 
 _FEW = 1e-5
 """The share of people reported, below which an outbreak has hardly begun."""
 _EMERGED, _EVERYWHERE, _KNOWN = np.array(["2019-12-01", "2020-04-01", "2021-01-01"], dtype="datetime64[D]")
 _YOUNG_DAYS = 21
+BASIC_R = Prior("LogNormal", median=3.5, sigma=0.25)
 _WELL_TESTED = 60.0
 """Cases for each million people, from which a young outbreak's count does not suggest that tests were scarce."""
 _SCARCITY_POWER, _SCARCEST = 0.8, 0.06
@@ -46,17 +47,25 @@ def cautions(dataset: Dataset, access: float | None) -> list[str]:
     ]
 
 
+def _cases_so_far(dataset: Dataset) -> float:
+    return float(dataset.before.get("cases", 0) + dataset.series["cases"].count.sum())
+
+
+def is_young(dataset: Dataset) -> bool:
+    """Whether two thirds of all the cases so far are under a fortnight old."""
+    if (cases := dataset.series.get("cases")) is None:
+        return False
+    return bool(cases.count[cases.last > dataset.end - 14 * DAY].sum() >= _cases_so_far(dataset) * 2 / 3)
+
+
 def access_to_tests(dataset: Dataset) -> float:
     """The multiple of a first wave's usual testing that its count suggests.
 
-    While most of the cases so far are under a fortnight old, a low count means few tests more than few infections.
+    While the outbreak is young, a low count means few tests more than few infections.
     """
-    if (cases := dataset.series.get("cases")) is None:
+    if not is_young(dataset):
         return 1.0
-    total = dataset.before.get("cases", 0) + cases.count.sum()
-    if cases.count[cases.last > dataset.end - 14 * DAY].sum() < total * 2 / 3:
-        return 1.0
-    per_million = 1e6 * total / (dataset.population or 1)
+    per_million = 1e6 * _cases_so_far(dataset) / (dataset.population or 1)
     return float(np.clip((per_million / _WELL_TESTED) ** _SCARCITY_POWER, _SCARCEST, 1))
 
 
@@ -66,7 +75,7 @@ def priors(access: float) -> dict[str, tuple[Prior, str]]:
     quicker = "In a first wave, a severe illness lasts about nine days, and one patient in four dies."
     return {
         "initial_reproduction_number": (
-            Prior("LogNormal", median=3.5, sigma=0.25),
+            BASIC_R,
             "Before any restriction or alarm, COVID-19's reports doubled about every three days.",
         ),
         "transmission_persistence": (
@@ -88,10 +97,9 @@ def priors(access: float) -> dict[str, tuple[Prior, str]]:
     }
 
 
-def reaction(dataset: Dataset, lead: int) -> NDArray[np.float64]:
-    """What people's usual reaction to the reported cases adds to log R, on `lead` days before the data and in it."""
-    if "cases" not in dataset.series:
-        return np.zeros(lead + len(dataset.dates))
-    daily = np.r_[np.zeros(lead), np.nan_to_num(spread_daily(dataset, "cases"))]
-    per_million = 1e6 * faded_daily(daily, LEARNED.memory_days) / (dataset.population or 1)
-    return -PARAMETERS[0].prior.median * np.log1p(per_million / LEARNED.alarming_cases)
+def reaction(dataset: Dataset, lead: int, priors: Priors) -> NDArray[np.float64]:
+    """What people's usual reaction to the reports adds to log R, on `lead` days before the data and in it."""
+    reports = {signal: np.zeros(lead + len(dataset.dates)) for signal in ("cases", "deaths")}
+    for signal in reports.keys() & dataset.series.keys():
+        reports[signal][lead:] = np.nan_to_num(spread_daily(dataset, signal))
+    return reaction_to(reports, dataset.population or 1, priors)

@@ -6,29 +6,33 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
-from bayes_epi.core.draws import Draws
+from bayes_epi.core.draws import Draws, draw_count
+from bayes_epi.core.priors import Priors
 from bayes_epi.engine import Simulator
 from bayes_epi.families.seird.dynamics import DYNAMICS, SIGNALS
 from bayes_epi.families.seird.initial import severe_exit
+from bayes_epi.families.seird.parameters import PARAMETERS
 from bayes_epi.observation.processes import continue_log_odds
 from bayes_epi.policy.behaviour import Trend
 from bayes_epi.policy.driven import Compartments
 
 UNLIMITED = 1e15
 KNOT_DAYS = {"severity": 14, "mild_testing": 14, "severe_testing": 28}
-SEVERITY_FALL = 0.6
+SEVERITY_FALL = 0.8
 """Learned by benchmarks/learn_reaction.py."""
-_USUAL_TESTING = {"mild_testing": 0.12, "severe_testing": 0.5}
-_CATCH_UP_DAYS = 10.0
+_USUAL_TESTING = {
+    p.name.removesuffix("_probability"): p.prior.median for p in PARAMETERS if p.name.endswith("_testing_probability")
+}
+_EASING_DAYS, _CATCH_UP_DAYS = 21.0, 10.0
 
 
 def eased(severity: NDArray[np.float64], draws: Draws, usual: float, fall: float) -> NDArray[np.float64]:
-    """Future severity [draw, day], which loses the share `fall` of any excess log-odds over a month or two.
+    """Future severity [draw, day], which loses the share `fall` of any excess log-odds within a month or so.
 
     Severity far above its prior mostly means scarce tests, or a first wave among the frail, and neither lasts.
     """
     excess = np.maximum(logit(draws["daily_severity"][:, -1:]) - logit(usual), 0)
-    return expit(logit(severity) - fall * excess * -np.expm1(-np.arange(severity.shape[1]) / 42))
+    return expit(logit(severity) - fall * excess * -np.expm1(-np.arange(severity.shape[1]) / _EASING_DAYS))
 
 
 def caught_up(
@@ -44,15 +48,19 @@ def epidemic(
     days: int,
     rng: np.random.Generator,
     beds: float | None,
-    usual_severity: float,
+    usual_severity: float | None,
     access: ArrayLike = 1.0,
 ) -> Compartments:
-    """Testing and severity go on wandering. Transmission stays as last fitted, times the parameter `restriction`."""
+    """Testing and severity go on wandering. Transmission stays as last fitted, times the parameter `restriction`.
+
+    Severity eases towards `usual_severity`, if one is given.
+    """
     values: dict[str, Any] = {"case_to_closed": 1.0, **draws, "beds": beds or UNLIMITED, "restriction": 1.0}
     values["transmission"] = draws["daily_transmission"][:, -1:]
     for name, every in KNOT_DAYS.items():
         values[name] = continue_log_odds(rng, draws[f"daily_{name}"][:, -1], draws[f"{name}_step"], days, every)
-    values["severity"] = eased(values["severity"], draws, usual_severity, SEVERITY_FALL)
+    if usual_severity is not None:
+        values["severity"] = eased(values["severity"], draws, usual_severity, SEVERITY_FALL)
     if np.any(np.less(access, 1)):
         for name, usual in _USUAL_TESTING.items():
             values[name] = caught_up(values[name], draws[f"daily_{name}"][:, -1], usual, access)
@@ -75,6 +83,10 @@ def with_events(draws: Draws) -> Draws:
     return implied | dict(draws)
 
 
-def trend(draws: Draws, season: NDArray[np.float64]) -> Trend:
-    step = draws["transmission_step"] * draws["transmission_stretch"]
-    return Trend(np.log(draws["reproduction_number"][:, -1]), draws["transmission_persistence"], step, season)
+def trend(
+    draws: Draws, priors: Priors, season: NDArray[np.float64], doubtful: ArrayLike, rng: np.random.Generator
+) -> Trend:
+    persistence = priors.draw("future_persistence", draw_count(draws), rng)
+    multiple = priors.draw("future_step_multiple", draw_count(draws), rng)
+    step = multiple * draws["transmission_step"] * draws["transmission_stretch"]
+    return Trend(np.log(draws["reproduction_number"][:, -1]), persistence, step, season, doubtful)

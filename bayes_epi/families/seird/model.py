@@ -86,7 +86,8 @@ class Seird(Family):
         self._ridges = ridges(self.reports, self.typical, p, inputs, known, explained)
         p["susceptible_at_start"] = pm.Deterministic("susceptible_at_start", state["susceptible"])
         p |= {"beds": pm.Data("beds", np.array(self.options.beds or futures.UNLIMITED)), "restriction": 1.0}
-        self.priors.declare("lasting_share", *(parameter.name for parameter in behaviour.PARAMETERS))
+        self.priors.declare("future_persistence", "future_step_multiple", "lasting_share")
+        self.priors.declare(*(parameter.name for parameter in behaviour.PARAMETERS))
         if self.seasons:
             self.priors.declare(seasons.PARAMETER.name)
         path = integrate(DYNAMICS, p | state | inputs)
@@ -123,7 +124,7 @@ class Seird(Family):
 
         for name, (prior, reason) in PRESETS[preset].items():
             self.priors.set_default(name, prior, reason)
-        covid = preset == "covid19"
+        self.covid = covid = preset == "covid19"
         self.seasons = seasons.Seasons.of(dataset, options.latitude, covid)
         self.first_wave = options.first_wave
         if self.first_wave is None:
@@ -132,10 +133,20 @@ class Seird(Family):
         if self.first_wave:
             for name, (prior, reason) in first_wave.priors(self.access).items():
                 self.priors.set_default(name, prior, reason)
+        if not covid or "transmission_persistence" in self.priors.overrides:
+            fitted = self.priors["transmission_persistence"].prior
+            self.priors.set_default("future_persistence", fitted, "As in the data.")
         self.typical = {parameter.name: self.priors[parameter.name].prior.median for parameter in PARAMETERS}
         detections = np.exp(rough_log_infections(self.reports, self.typical)[0]) * per_infection(self.typical)["cases"]
         self.priors.set_default("initial_detections", Prior("LogNormal", median=float(f"{detections:.2g}"), sigma=1.5))
         self._note_treatment()
+
+    @property
+    def _doubts_r(self) -> bool:
+        """Whether COVID-19 elsewhere, under the same restrictions, says more of R than these first counts do."""
+        usual_start = self.priors["initial_reproduction_number"].prior == first_wave.BASIC_R
+        young = bool(self.first_wave) and first_wave.is_young(self.data)
+        return self.covid and young and usual_start and self.restrictions.known
 
     def _note_treatment(self) -> None:
         self.notes += treatment_notes(self.reports, self.options.surveys, () if self.tests is None else ("tests",))
@@ -161,7 +172,7 @@ class Seird(Family):
         explained = self.restrictions.log_factor(prior, centred=not self.first_wave)
         explained += regression("transmission", self.data, self.options.transmission_covariates, prior, lead)
         if self.first_wave:
-            explained += first_wave.reaction(self.data, lead)
+            explained += first_wave.reaction(self.data, lead, prior)
         return explained
 
     def _log_odds(self, name: str, suffix: str = "", shift: Any = 0.0) -> Any:
@@ -217,9 +228,11 @@ class Seird(Family):
         beds, draws = beds or self.options.beds, futures.with_events(draws)
         past = {signal: draws[f"{signal}_events"] for signal in ("cases", "deaths")}
         reaction = Reaction.of(past, self.data.population or 0, self.priors, rng)
-        trend = futures.trend(draws, self.seasons.log_factor(self.priors, draw_count(draws), days, rng))
+        season = self.seasons.log_factor(self.priors, draw_count(draws), days, rng)
+        trend = futures.trend(draws, self.priors, season, self._doubts_r, rng)
         people = Behaviour.after_fit(trend, self.restrictions, reaction, draws, self.priors, days, rng)
-        epidemic = futures.epidemic(draws, days, rng, beds, self.typical["severity"], self.access)
+        usual_severity = self.typical["severity"] if self.covid else None
+        epidemic = futures.epidemic(draws, days, rng, beds, usual_severity, self.access)
         return Future(
             epidemic, people, self.reports, draws, rng, signals=SIGNALS, level=self.restrictions.now, beds=beds
         )
@@ -239,7 +252,7 @@ class Seird(Family):
         return [*summary.findings(self.data, draws), *cautions]
 
     def assumptions(self) -> list[str]:
-        own = summary.assumptions(bool(self.surveys))
+        own = summary.assumptions(bool(self.surveys), self._doubts_r)
         return [*effects.assumptions(self.restrictions), *self.seasons.assumptions(), *own]
 
     def exhibits(self, draws: Draws) -> list[Exhibit]:

@@ -92,6 +92,18 @@ PARAMETERS = (
         "Scale of a week's change in log R",
         "R moves by about a tenth in an ordinary week; heavy tails allow for the rest.",
     ),
+    Parameter(
+        "future_persistence",
+        behaviour.COVID_PERSISTENCE,
+        "Share of what nothing accounts for in log R that carries over to the next week, after the data",
+        "COVID-19's unexplained trends have faded within weeks.",
+    ),
+    Parameter(
+        "future_step_multiple",
+        _size(2.1, 0.2),
+        "Size of log R's weekly steps after the data, against those fitted",
+        "A fit smooths over shocks. This made the intervals hold in 35 states and countries.",
+    ),
     *restrictions.PARAMETERS,
     *behaviour.PARAMETERS,
     seasons.PARAMETER,
@@ -167,6 +179,7 @@ PARAMETERS = (
     *reports.PARAMETERS,
 )
 
+_AS_FITTED = (_size(1, 0.2), "The fitted steps are already large.")
 PRESETS: dict[str, dict[str, tuple[Prior, str]]] = {
     "covid19": {},
     "paper": {
@@ -180,6 +193,7 @@ PRESETS: dict[str, dict[str, tuple[Prior, str]]] = {
             _size(0.3, 0.3),
             "With a 29-day generation time, the same change in growth moves R more.",
         ),
+        "future_step_multiple": _AS_FITTED,
     },
     "influenza": {
         "latent_to_mild": (_chance(0.7, 0.3), "About 1.4 days latent; the generation time is near 3.3 days."),
@@ -205,5 +219,6 @@ PRESETS: dict[str, dict[str, tuple[Prior, str]]] = {
         "initial_reproduction_number": (_size(1.8, 0.4), "Outbreaks have begun at about 1.5 to 2.5."),
         "transmission_persistence": (_chance(0.95, 0.5), "Once control begins, R stays below 1."),
         "transmission_step": (_size(0.25, 0.3), "Isolation and safe burial change R quickly."),
+        "future_step_multiple": _AS_FITTED,
     },
 }

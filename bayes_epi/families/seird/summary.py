@@ -44,9 +44,16 @@ def findings(dataset: Dataset, draws: Draws) -> list[str]:
     return lines
 
 
-def assumptions(surveyed: bool) -> list[str]:
-    unsurveyed = "Without a seroprevalence survey, the level of under-reporting comes mostly from the priors."
-    return [] if surveyed else [unsurveyed]
+def assumptions(surveyed: bool, doubts_r: bool) -> list[str]:
+    lines = []
+    if doubts_r:
+        lines.append(
+            "The first weeks' counts follow testing as much as infection. So after the data, R moves to what COVID-19 "
+            "had elsewhere under the same restrictions."
+        )
+    if not surveyed:
+        lines.append("Without a seroprevalence survey, the level of under-reporting comes mostly from the priors.")
+    return lines
 
 
 def exhibits(dataset: Dataset, draws: Draws) -> list[Exhibit]:

@@ -10,7 +10,7 @@ from bayes_epi.families.renewal.futures import Outlook
 from bayes_epi.families.renewal.queue.stages import Stages
 from bayes_epi.observation import restrictions
 from bayes_epi.observation.restrictions import doses
-from bayes_epi.policy.behaviour import Behaviour, Measures, drift
+from bayes_epi.policy.behaviour import USUAL_LEVEL, Behaviour, Measures, drift
 from bayes_epi.policy.future import Array, Change, Future, Series
 from bayes_epi.policy.world import Action, Indices
 
@@ -46,8 +46,8 @@ class QueueWorld(Future):
         achieved = outlook.draws.get("mitigation_achieved", priors.draw("mitigation_achieved", count, rng))
         log_cuts = np.column_stack([present, achieved])
         measures = Measures(log_cuts, doses(1), doses(1), priors.draw("lasting_share", count, rng))
-        like_level = np.interp(self._present_cut, _LEVEL_CUTS, range(len(_LEVEL_CUTS)))
-        wandering = drift(outlook.trend, like_level, outlook.reaction.alarm("deaths"), days, rng)
+        usual_cut = np.interp(USUAL_LEVEL, range(len(_LEVEL_CUTS)), _LEVEL_CUTS)
+        wandering = drift(outlook.trend, self._present_cut - usual_cut + outlook.reaction.restraint, days, rng)
         super().__init__(**outlook.arguments(Behaviour(wandering, measures, outlook.reaction), rng), level=1)
 
         efforts = [action.restriction for action in levels.values()]

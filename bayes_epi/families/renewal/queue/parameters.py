@@ -70,9 +70,9 @@ PARAMETERS = (
     ),
     Parameter(
         "transmission_persistence",
-        Prior("LogitNormal", median=0.8, sigma=0.4),
+        behaviour.COVID_PERSISTENCE,
         "Share of an unexplained departure of log R from 0 that carries over to the next week, after the data",
-        "COVID-19's R has returned towards 1 within a month or two.",
+        "COVID-19's unexplained trends have faded within weeks.",
     ),
     *restrictions.PARAMETERS[2:],
     *behaviour.PARAMETERS,
