@@ -1,6 +1,6 @@
 """Checks on `seird`'s advice: python benchmarks/advice.py [CHECK ...]. Needs BAYES_EPI_DATA.
 
-horizon: the rule chosen for 50 days against the best for 180, and the status quo against the forecast, in six states.
+horizon: the rule chosen for 50 days against the best for longer, and the status quo against the forecast, in six states.
 placebo: the effect of a simulated lockdown, and of Spain's, under the true date and under one a month late.
 lifting: deaths in eight weeks from 11 April 2020 if everything is lifted.
 robustness: what each study's rule loses against the best one after a change of seed, horizon, grid or prior.
@@ -28,11 +28,12 @@ def horizon() -> None:
         run = be.open_study(name).fit(**BRIEF)
         short, forecast = run.optimize(progress=False), run.forecast(50)["deaths"].sum(axis=1)
         status_quo = short.table.query("status_quo")["deaths_q50"].item()
-        best = run.optimize(days=180, progress=False)
-        # Fresh noise, as neither was chosen on the reporting half.
-        excess = run.optimize(short.chosen, progress=False).expected_reward / best.expected_reward - 1
-        print(f"{name}: the 50-day rule costs {excess:+.1%} over 180 days. ", end="")
-        print(f"Status quo {status_quo:,.0f} deaths, forecast {forecast.median():,.0f}. {short.policy}", flush=True)
+        print(f"{name}: status quo {status_quo:,.0f} deaths, forecast {forecast.median():,.0f}. {short.policy}")
+        for days, terminal in (180, True), (180, False), (365, True):
+            best = run.optimize(days=days, terminal=terminal, progress=False)
+            # Fresh noise, as neither was chosen on the reporting half.
+            excess = run.optimize(short.chosen, progress=False).expected_reward / best.expected_reward - 1
+            print(f"  The 50-day rule costs {excess:+.1%} with {days=}, {terminal=}.", flush=True)
 
 
 def scaled_effects(model: be.Model, power: float) -> dict[str, be.Prior]:

@@ -1,7 +1,7 @@
 """Weekly death forecasts for 2020 beside the COVID-19 Forecast Hub's ensemble: `python benchmarks/hub_skill.py FOLDER`.
 
-Needs BAYES_EPI_DATA. The 1,530 fits are kept in FOLDER, and an interrupted run resumes. Add `sample` for every
-fifth week, with chains that are too short for the convergence rule.
+Needs BAYES_EPI_DATA. The 1,530 fits are kept in FOLDER, and an interrupted run resumes. Add `brief` for chains
+that are too short for the convergence rule, or `sample` for such chains at every fifth week.
 """
 
 import sys
@@ -47,10 +47,11 @@ def compare(folder: Path) -> pd.DataFrame:
 
 if __name__ == "__main__":
     weeks = ["--start", "2020-06-06"]
-    if sys.argv[2:] == ["sample"]:
+    if sys.argv[2:] in (["brief"], ["sample"]):
         study = Path(f"{sys.argv[1]}.toml")
         study.write_text('model = "seird"\n[fit]\nchains = 2\ndraws = 250\ntune = 50\nattempts = 1\n')
-        weeks = [str(study), "--start", "2020-06-20", "--every", "5", "--workers", "1"]
+        sample = ["--start", "2020-06-20", "--every", "5"]
+        weeks = [str(study), *(sample if sys.argv[2] == "sample" else weeks), "--workers", "1"]
     command = ["backtest", *weeks, "--end", "2020-12-26", "--seed", "1", "--out", sys.argv[1]]
     command += ["--populations", "census/nst-est2019-alldata.csv", *(f"--region={state}" for state in STATES)]
     command += [f"--vintages={s}={HUB}/truth/weekly_incident_{s}_vintages_2020.csv.gz" for s in ("deaths", "cases")]

@@ -9,7 +9,7 @@ docs/validation.md lists the other values that are held.
 import itertools
 import pickle
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -103,7 +103,8 @@ class Corpus:
         )
         reaction = Reaction.of(self.past, self.people, priors, rng, constants)
         season = priors.draw(seasons.PARAMETER.name, count, rng)[:, None] * self.winter
-        trend = futures.trend(self.draws, priors, season, self.young & known, rng)
+        trend = futures.trend(self.draws, priors, season, rng)
+        trend = replace(trend, doubtful=self.young & known, skew=futures.COVID_SKEW)
         log_cuts = -np.log1p(-np.column_stack([self.draws[name] for name in EFFECTS])) * known
         measures = Measures(log_cuts, self.uptake, self.habit, priors.draw("lasting_share", count, rng))
         drift = behaviour.drift(trend, reaction.restraint + measures.restraint, 7 * WEEKS, rng, constants)
@@ -154,6 +155,18 @@ class Scores:
         return float(np.log([self.replay, self.near]) @ [3, 1])
 
 
+def means_and_tails(corpus: Corpus, values: dict[str, float]) -> str:
+    """Decisions rest on means, which a score of logs hardly tests. Outbreaks in their first weeks are left out."""
+    later = ~corpus.young[::DRAWS]
+    millions = corpus.people[::DRAWS][later] / 1e6
+    replayed = corpus.forecasts(values, replay=True)["deaths"][later, :, 4:] / millions[:, None, None]
+    real = corpus.outcomes["deaths"][later, 4:] / millions[:, None]
+    return (
+        f"Weeks 5 to 8: mean deaths are {replayed.mean() / real.mean():.2f} times the real ones. Weeks with over 150 "
+        f"for each million: {(replayed > 150).mean():.1%}, against {(real > 150).mean():.1%}."
+    )
+
+
 def learn(corpus: Corpus, start: dict[str, float], evaluations: int = 110) -> dict[str, float]:
     """A weak penalty on moving from the start keeps constants that the score hardly feels where they were."""
 
@@ -179,3 +192,4 @@ if __name__ == "__main__":
     learned = learn(corpus, shipped)
     print(pd.DataFrame({"shipped": shipped, "learned": learned}).round(3))
     print(f"Shipped: {Scores.of(corpus, shipped)}\nLearned: {Scores.of(corpus, learned)}")
+    print(means_and_tails(corpus, shipped))

@@ -2,7 +2,8 @@
 
 Every fourth week from mid-March 2020 to February 2021, for the eight scored countries and STATES (25) of the scored
 states. The score is the weighted interval score of log(1 + weekly deaths), five to eight weeks ahead. Fits are short
-(two chains of 150 draws), are kept in FOLDER, and serve the forecast and the replay alike. Needs BAYES_EPI_DATA.
+(two chains of 150 draws), are kept in FOLDER, and serve the forecast and the replay alike. As decisions look further,
+weeks 21 to 24 are scored too, where they come before vaccines mattered. Needs BAYES_EPI_DATA.
 """
 
 import sys
@@ -19,6 +20,7 @@ from bayes_epi.forecast.predict import QUANTILES
 from bayes_epi.forecast.scoring import weighted_interval_score
 
 KEYS = ["location", "reference_date", "horizon"]
+BEFORE_VACCINES = "2021-03-01"
 CHANGE = 10
 """Points of the index, over the four weeks after the reference date, that make a lockdown or a reopening."""
 
@@ -33,7 +35,7 @@ def scored(folder: Path, regions: list[str], holidays: str | list[str], replay: 
         start=regions_2020.REFERENCE_DATES[0],
         end=regions_2020.REFERENCE_DATES[-1],
         every=4,
-        horizon=8,
+        horizon=24,
         seed=1,
         data={"cumulative": True},
         options={"holidays": holidays},
@@ -72,9 +74,12 @@ if __name__ == "__main__":
         if not regions:
             continue
         both = {kind: scored(out / name, regions, holidays, kind == "replay") for kind in ("replay", "forecast")}
-        table = pd.concat(both, axis=1)
+        every = pd.concat(both, axis=1)
+        table, weeks = every.query("horizon <= 8"), every.index.get_level_values("horizon")
+        ends = pd.to_datetime(every.index.get_level_values("reference_date")) + pd.to_timedelta(7 * weeks, "D")
+        distant = every[(weeks > 20) & (ends < BEFORE_VACCINES)].mean().to_frame("weeks 21 to 24").T
         means = pd.concat([table.mean().to_frame("all").T, table.groupby(spells(table.index)).mean()])
-        means = pd.concat([means, table.groupby("reference_date").mean()])
+        means = pd.concat([means, table.groupby("reference_date").mean(), distant])
         means["ratio", ""] = means["replay", "score"] / means["forecast", "score"]
         print(f"\n{len(regions)} {name}, {len(table) // 4} fits; by spell {spells(table.index).value_counts() // 4}")
-        print(means.round(2).to_string(), flush=True)
+        print(means.round(3).to_string(), flush=True)

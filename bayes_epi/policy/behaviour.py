@@ -35,7 +35,7 @@ class Constants:
     """Daily reports for each million people at which people begin to react."""
     memory_days: float = 8.0
     """The mean age of the reports that they react to."""
-    settling: float = 0.26
+    settling: float = 0.27
     """Where log R settles under the usual restrictions and alarm, at an equinox."""
 
 
@@ -49,7 +49,7 @@ PARAMETERS = tuple(
         _LEARNED,
         may_be_zero=True,
     )
-    for signal, median in (("cases", 0.14), ("deaths", 0.12))
+    for signal, median in (("cases", 0.11), ("deaths", 0.14))
 )
 
 
@@ -159,7 +159,8 @@ class Trend:
     """What a fit says of log R on its last day, as [draw]. `persistence` and `step` are for a week.
 
     `season` [draw, day] is what the seasons add to log R, on that day and each one after it. `doubtful` says that
-    the counts so far reflect the spread of tests as much as that of infection.
+    the counts so far reflect the spread of tests as much as that of infection. `skew` is how many times further than
+    `step` says R wanders below its expected path.
     """
 
     log_r: Array
@@ -167,6 +168,7 @@ class Trend:
     step: ArrayLike
     season: Array | None = None
     doubtful: ArrayLike = False
+    skew: float = 1.0
 
 
 def drift(trend: Trend, restraint: Array, days: int, rng: np.random.Generator, constants: Constants = LEARNED) -> Array:
@@ -181,8 +183,9 @@ def drift(trend: Trend, restraint: Array, days: int, rng: np.random.Generator, c
     bounded = np.clip(accounted, np.minimum(trend.log_r, 0), np.maximum(trend.log_r, 0))
     settled = np.where(trend.doubtful, accounted, bounded)
     excess = trend.log_r - settled
-    path = continue_autoregression(rng, excess, trend.persistence, trend.step, days)
-    return path - excess[:, None] + season[:, 1:] - season[:, :1]
+    expected = continue_autoregression(rng, excess, trend.persistence, 0.0, days) - excess[:, None]
+    surprise = continue_autoregression(rng, np.zeros_like(excess), trend.persistence, trend.step, days)
+    return expected + np.minimum(surprise, trend.skew * surprise) + season[:, 1:] - season[:, :1]
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from bayes_epi.policy.search import Measure, Outcomes, simulate
 from bayes_epi.policy.settings import CostSettings, DecisionSettings
 from bayes_epi.policy.world import World, level_actions
 
-SHORTEST_VIEW, SHORTEST_FOLLOW_UP = 180, 56
+SHORTEST_VIEW, SHORTEST_FOLLOW_UP = 240, 56
 """Each policy is followed for at least so many days in all, and for so many past the horizon."""
 
 

@@ -15,9 +15,9 @@ _TROPICAL, _TEMPERATE = 10.0, 40.0
 """The latitudes at which the seasons begin to matter, and have their whole effect."""
 PARAMETER = Parameter(
     "seasonal_amplitude",
-    Prior("LogNormal", median=0.3, sigma=0.4),
+    Prior("LogNormal", median=0.3, sigma=0.25),
     "Rise in log R from the year's mean to midwinter, in a temperate climate, after the data",
-    "Assumed. One year of COVID-19 in 22 states and countries favours 0.47, but cannot isolate the seasons.",
+    "Assumed. One year of COVID-19 in 35 states and countries favours 0.3 to 0.5, but cannot isolate the seasons.",
     may_be_zero=True,
 )
 

@@ -65,6 +65,16 @@ def test_r_returns_towards_one_only_as_far_as_restraint_does_not_account_for_it(
     assert after_a_year(3, -0.2) == pytest.approx(np.exp(behaviour.LEARNED.settling + 0.2), rel=1e-4)
 
 
+def test_skew_deepens_the_falls_of_r_and_leaves_its_rises():
+    even, skewed = (
+        behaviour.drift(Trend(np.zeros(200), 0.5, 0.1, skew=skew), np.zeros(200), 28, np.random.default_rng(0))
+        for skew in (1, 2)
+    )
+    np.testing.assert_allclose(skewed[even > 0], even[even > 0])
+    np.testing.assert_allclose(skewed[even < 0], 2 * even[even < 0])
+    assert 0.4 < (even > 0).mean() < 0.6
+
+
 def test_a_doubtful_r_settles_where_restraint_puts_it_whatever_was_fitted():
     for restraint in -1, 1:
         expected = np.exp(behaviour.LEARNED.settling - restraint)

@@ -20,6 +20,8 @@ UNLIMITED = 1e15
 KNOT_DAYS = {"severity": 14, "mild_testing": 14, "severe_testing": 28}
 SEVERITY_FALL = 0.8
 """Learned by benchmarks/learn_reaction.py."""
+COVID_SKEW = 2.0
+"""Unexplained rises in COVID-19's R were smaller than falls. Without this, catastrophes are far too likely."""
 _USUAL_TESTING = {
     p.name.removesuffix("_probability"): p.prior.median for p in PARAMETERS if p.name.endswith("_testing_probability")
 }
@@ -83,10 +85,8 @@ def with_events(draws: Draws) -> Draws:
     return implied | dict(draws)
 
 
-def trend(
-    draws: Draws, priors: Priors, season: NDArray[np.float64], doubtful: ArrayLike, rng: np.random.Generator
-) -> Trend:
+def trend(draws: Draws, priors: Priors, season: NDArray[np.float64], rng: np.random.Generator) -> Trend:
     persistence = priors.draw("future_persistence", draw_count(draws), rng)
     multiple = priors.draw("future_step_multiple", draw_count(draws), rng)
     step = multiple * draws["transmission_step"] * draws["transmission_stretch"]
-    return Trend(np.log(draws["reproduction_number"][:, -1]), persistence, step, season, doubtful)
+    return Trend(np.log(draws["reproduction_number"][:, -1]), persistence, step, season)

@@ -1,6 +1,7 @@
 """The SEIRD family as a PyMC model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -229,7 +230,9 @@ class Seird(Family):
         past = {signal: draws[f"{signal}_events"] for signal in ("cases", "deaths")}
         reaction = Reaction.of(past, self.data.population or 0, self.priors, rng)
         season = self.seasons.log_factor(self.priors, draw_count(draws), days, rng)
-        trend = futures.trend(draws, self.priors, season, self._doubts_r, rng)
+        trend = futures.trend(draws, self.priors, season, rng)
+        if self.covid:
+            trend = replace(trend, doubtful=self._doubts_r, skew=futures.COVID_SKEW)
         people = Behaviour.after_fit(trend, self.restrictions, reaction, draws, self.priors, days, rng)
         usual_severity = self.typical["severity"] if self.covid else None
         epidemic = futures.epidemic(draws, days, rng, beds, usual_severity, self.access)

@@ -100,9 +100,9 @@ PARAMETERS = (
     ),
     Parameter(
         "future_step_multiple",
-        _size(2.1, 0.2),
-        "Size of log R's weekly steps after the data, against those fitted",
-        "A fit smooths over shocks. This made the intervals hold in 35 states and countries.",
+        _size(1.4, 0.2),
+        "Size of log R's weekly steps after the data, against those fitted; COVID-19's falls are twice this",
+        "A fit smooths over shocks. This made means and intervals hold in 35 states and countries.",
     ),
     *restrictions.PARAMETERS,
     *behaviour.PARAMETERS,
@@ -206,6 +206,7 @@ PRESETS: dict[str, dict[str, tuple[Prior, str]]] = {
         "initial_reproduction_number": (_size(1.3, 0.6), "A season starts near 1.3, an institution far higher."),
         "transmission_persistence": (_chance(0.9, 0.5), "Waves end more through immunity than through reaction."),
         "transmission_step": (_size(0.06, 0.3), "With a short generation time, small changes in R move growth a lot."),
+        "future_step_multiple": (_size(1.9, 0.2), "A fit smooths over shocks. Assumed, as in the renewal model."),
     },
     "ebola": {
         "latent_to_mild": (_chance(0.1, 0.2), "About ten days of incubation."),
