@@ -1,6 +1,6 @@
 """Checks on `seird`'s advice: python benchmarks/advice.py [CHECK ...]. Needs BAYES_EPI_DATA.
 
-horizon: the rule chosen for 50 days against the best for longer, and the status quo against the forecast, in six states.
+horizon: in six states, the rule chosen for 50 days against the best for longer, and the status quo against a forecast.
 placebo: the effect of a simulated lockdown, and of Spain's, under the true date and under one a month late.
 lifting: deaths in eight weeks from 11 April 2020 if everything is lifted.
 robustness: what each study's rule loses against the best one after a change of seed, horizon, grid or prior.

@@ -84,6 +84,10 @@ def priors(access: float) -> dict[str, tuple[Prior, str]]:
         ),
         "mild_testing_probability": (Prior("LogitNormal", median=float(f"{0.025 * access:.2g}"), sigma=1.2), scarce),
         "severe_testing_probability": (Prior("LogitNormal", median=float(f"{0.3 * access:.2g}"), sigma=0.8), scarce),
+        "severity": (
+            Prior("LogitNormal", median=0.03, sigma=0.4),
+            "In first waves, about 0.8% of those infected died, within a factor of about three.",
+        ),
         "severe_to_dead": (Prior("LogitNormal", median=0.03, sigma=0.4), quicker),
         "severe_to_recovered": (Prior("LogitNormal", median=0.09, sigma=0.25), quicker),
         "death_to_reported": (

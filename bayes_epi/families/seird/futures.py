@@ -20,7 +20,7 @@ UNLIMITED = 1e15
 KNOT_DAYS = {"severity": 14, "mild_testing": 14, "severe_testing": 28}
 SEVERITY_FALL = 0.8
 """Learned by benchmarks/learn_reaction.py."""
-COVID_SKEW = 2.0
+COVID_SKEW = 1.6
 """Unexplained rises in COVID-19's R were smaller than falls. Without this, catastrophes are far too likely."""
 _USUAL_TESTING = {
     p.name.removesuffix("_probability"): p.prior.median for p in PARAMETERS if p.name.endswith("_testing_probability")

@@ -173,7 +173,7 @@ class Seird(Family):
         explained = self.restrictions.log_factor(prior, centred=not self.first_wave)
         explained += regression("transmission", self.data, self.options.transmission_covariates, prior, lead)
         if self.first_wave:
-            explained += first_wave.reaction(self.data, lead, prior)
+            explained += prior("first_reaction_multiple") * first_wave.reaction(self.data, lead, prior)
         return explained
 
     def _log_odds(self, name: str, suffix: str = "", shift: Any = 0.0) -> Any:

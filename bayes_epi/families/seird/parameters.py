@@ -100,12 +100,19 @@ PARAMETERS = (
     ),
     Parameter(
         "future_step_multiple",
-        _size(1.4, 0.2),
-        "Size of log R's weekly steps after the data, against those fitted; COVID-19's falls are twice this",
+        _size(1.7, 0.2),
+        "Size of log R's weekly steps after the data, against those fitted; COVID-19's falls are larger still",
         "A fit smooths over shocks. This made means and intervals hold in 35 states and countries.",
     ),
     *restrictions.PARAMETERS,
     *behaviour.PARAMETERS,
+    Parameter(
+        "first_reaction_multiple",
+        _size(1.5, 0.5),
+        "People's reaction to the reports within a first wave's data, against their usual one",
+        "A new disease alarms more. Without this, only immunity could explain a steep fall.",
+        may_be_zero=True,
+    ),
     seasons.PARAMETER,
     Parameter(
         "transmission_coefficients",
