@@ -111,13 +111,16 @@ def flip_points(
 ) -> list[tuple[float, int] | None]:
     """The nearest lower and higher cost of a life, within a thousandfold, at which another option is best.
 
-    The options in `alike` count as one.
+    The first option is the choice. Those in `alike` count as the same, and so do any that already lead it: it was
+    chosen over them as the simplest in a tie.
     """
     if risk is mean:
         rewards, lives = mean(rewards)[:, None], mean(lives)[:, None]
+    scores = risk(rewards)
+    same = {*alike, *np.flatnonzero(scores >= scores[0]).tolist()}
 
     def best_at(cost: float) -> int:
         best = int(np.argmax(risk(rewards - (cost - cost_of_life) * lives)))
-        return alike[0] if best in alike else best
+        return 0 if best in same else best
 
     return [_nearest_change(best_at, cost_of_life, cost_of_life * factor) for factor in (1e-3, 1e3)]

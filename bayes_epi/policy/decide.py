@@ -101,10 +101,7 @@ def _search(problem: DecisionProblem, choosing: Trial, reporting: Trial, given: 
     if isinstance(reward := objective.reward, LockdownReward) and allowed.any() and reward.cost_of_life:
         rows = np.union1d(0, np.flatnonzero(allowed & ~chosen.tied))
         rivals = first.only(chosen.leaders[rows])
-        # The choice is the simplest of those that tie, so others may lead it at this very cost. They are no change.
-        scores = objective.scores(rivals)
-        as_good = np.flatnonzero(scores >= scores[0]).tolist()
-        for found, alike in (flips, as_good), (notable, [*as_good, *_like_the_first(rivals)]):
+        for found, alike in (flips, []), (notable, _like_the_first(rivals)):
             points = comparison.flip_points(
                 rivals["reward"], rivals["lives"], reward.cost_of_life, objective.risk, alike
             )

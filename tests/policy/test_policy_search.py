@@ -73,6 +73,13 @@ def test_the_known_optimum_and_its_summary():
     assert decision.flips_above == pytest.approx(12 / (28 * 0.3), rel=1e-3)
 
 
+def test_a_choice_that_narrowly_trails_never_flips_to_itself():
+    lives, other_costs = np.array([[10.0], [8.0], [20.0]]), np.array([[5.0], [6.9], [0.0]])
+    below, above = comparison.flip_points(-lives - other_costs, lives, 1.0, comparison.mean)
+    assert below == (pytest.approx(0.5, rel=1e-3), 2)
+    assert above is None
+
+
 def test_a_rule_that_reads_the_reports_reaches_the_bound_and_alike_rules_merge():
     grid = be.ThresholdPolicy.grid([0.001, 0.02, 0.03, 0.05, 0.2, 0.3])
     decision = decide([*SCHEDULES, *grid])
