@@ -24,6 +24,7 @@ _STATE_LATITUDES = {key: float(latitude) for fips, code, latitude, name in _ROWS
 _US_LATITUDE = 38.0
 _OTHER_NAMES = {"korea south": "south korea", "korea": "south korea", "uk": "united kingdom", "burma": "myanmar"}
 _OTHER_NAMES |= {"czech republic": "czechia", "turkiye": "turkey", "russian federation": "russia"}
+_OTHER_NAMES |= {"slovak republic": "slovakia", "kyrgyz republic": "kyrgyzstan"}
 _NATION = {"us", "usa", "united states", "united states of america"}
 _ALSO_ELSEWHERE = {"georgia", "al", "ar", "ga", "la", "ma", "mn", "ms", "mt", "or", "pa", "pr", "sc", "tn", "wa"}
 """A country, and the codes of states in Australia, Brazil and India."""
