@@ -36,6 +36,7 @@ def test_a_first_wave_and_scarce_tests_are_assumed_only_at_the_start_of_an_outbr
     model = be.SEIRD(data)
     assert ("first_wave to false" in repr(model)) == first
     assert (model.priors["initial_reproduction_number"].median > 3) == first
+    assert ("first_reaction_multiple" in model.priors) == first
     assert (model.priors["severe_testing_probability"].median < 0.25) == scarce
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import bayes_epi as be
 from bayes_epi.data import clean_table
+from bayes_epi.policy.problem import SHORTEST_VIEW
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_epi.ConvergenceWarning")
 
@@ -149,6 +150,6 @@ def test_mitigation_that_barely_pays_is_said_to_rest_on_its_effect(saved):
     free = run.optimize(policies, cost_per_day=1, **quick)
     assert not [line for line in free.cautions if "too close to call" in line]
     gain = free.table["expected_reward"][0] - free.table["expected_reward"][1]
-    dear = run.optimize(policies, cost_per_day=0.85 * gain / 180, **quick)
+    dear = run.optimize(policies, cost_per_day=0.85 * gain / SHORTEST_VIEW, **quick)
     assert dear.policy == "Everything"
     assert "too close to call, if stricter mitigation achieves half as much" in dear.headline
