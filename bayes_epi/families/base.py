@@ -137,6 +137,11 @@ class Family(ABC):
     def build(self) -> None:
         """Add variables to the enclosing `pm.Model`. May replace `options` with a fully resolved copy."""
 
+    @classmethod
+    def _saved_options(cls, options: Any, priors: Mapping[str, Any]) -> Any:
+        """The options that rebuild a saved fit's own model, where a later default would give another."""
+        return options
+
     def start(self) -> Mapping[str, ArrayLike]:
         """Where sampling begins, for the free variables whose prior centre is a poor place."""
         return {}

@@ -406,7 +406,8 @@ def load(folder: str | os.PathLike[str]) -> Run:
 
 def restore(parts: files.Parts) -> Run:
     study = parts.study
-    family = study.family(parts.datasets, study.options, study.priors, parts.tables)
+    options = study.family._saved_options(study.options, study.priors)
+    family = study.family(parts.datasets, options, study.priors, parts.tables)
     run = Run(study, family, restored(parts.idata, family), Diagnostics.from_dict(parts.summary["diagnostics"]))
     run.last_forecast, run.decision, run._versions = parts.forecast, parts.decision, parts.summary["versions"]
     run.last_scenarios = parts.scenarios

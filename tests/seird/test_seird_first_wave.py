@@ -93,3 +93,14 @@ def test_a_handful_of_early_cases_is_not_taken_for_an_outbreak_that_stands_still
 )
 def test_only_the_first_weeks_of_an_outbreak_get_a_caution(cases, start, warned):
     assert bool(first_wave.cautions(simulated(cases, start=start), None)) == warned
+
+
+@pytest.mark.filterwarnings("ignore::bayes_epi.ConvergenceWarning")
+def test_a_saved_run_opens_as_a_first_wave_only_if_it_was_fitted_as_one(tmp_path):
+    for fitted_as in None, False:
+        model = be.SEIRD(simulated(YOUNG, "2020-03-01"), first_wave=fitted_as)
+        folder = tmp_path / str(fitted_as)
+        model.fit(seed=1, progress=False, chains=2, draws=20, tune=20, attempts=1).save(folder)
+        study = folder / "study.toml"
+        study.write_text(study.read_text().replace("first_wave = false", ""))  # as release 0.1 wrote it
+        assert be.load(folder)._family.first_wave == (fitted_as is None)

@@ -19,7 +19,7 @@ from bayes_epi.policy.driven import Compartments
 UNLIMITED = 1e15
 KNOT_DAYS = {"severity": 14, "mild_testing": 14, "severe_testing": 28}
 SEVERITY_FALL = 0.8
-"""Learned by benchmarks/learn_reaction.py."""
+"""Chosen by replays of COVID-19; see docs/validation.md."""
 COVID_SKEW = 1.6
 """Unexplained rises in COVID-19's R were smaller than falls. Without this, catastrophes are far too likely."""
 _USUAL_TESTING = {

@@ -142,6 +142,13 @@ class Seird(Family):
         self.priors.set_default("initial_detections", Prior("LogNormal", median=float(f"{detections:.2g}"), sigma=1.5))
         self._note_treatment()
 
+    @classmethod
+    def _saved_options(cls, options: Any, priors: Mapping[str, Any]) -> Any:
+        """A saved run lists every prior that it used. Release 0.1 fitted no first wave, whatever the dates."""
+        if options.first_wave is None and "first_reaction_multiple" not in priors:
+            return options.model_copy(update={"first_wave": False})
+        return options
+
     @property
     def _doubts_r(self) -> bool:
         """Whether COVID-19 elsewhere, under the same restrictions, says more of R than these first counts do."""
