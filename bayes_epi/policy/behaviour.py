@@ -38,6 +38,11 @@ class Constants:
     settling: float = 0.27
     """Where log R settles under the usual restrictions and alarm, at an equinox."""
 
+    def alarming(self, signal: str, population: ArrayLike) -> Array:
+        """The daily reports of `cases` or `deaths` at which so many people begin to react."""
+        per_million = {"cases": self.alarming_cases, "deaths": self.alarming_deaths}[signal]
+        return per_million * np.asarray(population) / 1e6
+
 
 LEARNED = Constants()
 _LEARNED = "Learned from 35 states' and countries' COVID-19 histories. The spread is assumed."
@@ -115,7 +120,7 @@ class Reaction:
         for k, signal in enumerate(signals):
             strength[:, k] = priors.draw(f"reaction_to_{signal}", draws, rng)
             recent[:, k] = _faded(past[signal][:, 0], past[signal], constants.memory_days)
-            alarming[:, k] = getattr(constants, f"alarming_{signal}") * np.asarray(population) / 1e6
+            alarming[:, k] = constants.alarming(signal, population)
         return cls(signals, strength, recent, alarming, constants)
 
     @property
@@ -149,7 +154,7 @@ def reaction_to(reports: Mapping[str, Array], population: float, priors: Priors)
     terms = []
     for signal, daily in reports.items():
         recent = np.convolve(daily, (1 - keep) * keep ** np.arange(len(daily)))[: len(daily)]
-        alarming = getattr(LEARNED, f"alarming_{signal}") * population / 1e6
+        alarming = LEARNED.alarming(signal, population)
         terms.append(-priors[f"reaction_to_{signal}"].prior.median * np.log1p(recent / alarming))
     return np.sum(terms, axis=0)
 

@@ -28,13 +28,13 @@ _USUAL_TESTING = {
 _EASING_DAYS, _CATCH_UP_DAYS = 21.0, 10.0
 
 
-def eased(severity: NDArray[np.float64], draws: Draws, usual: float, fall: float) -> NDArray[np.float64]:
-    """Future severity [draw, day], which loses the share `fall` of any excess log-odds within a month or so.
+def eased(severity: NDArray[np.float64], draws: Draws, usual: float) -> NDArray[np.float64]:
+    """Future severity [draw, day], which loses the share SEVERITY_FALL of any excess log-odds within a month or so.
 
     Severity far above its prior mostly means scarce tests, or a first wave among the frail, and neither lasts.
     """
     excess = np.maximum(logit(draws["daily_severity"][:, -1:]) - logit(usual), 0)
-    return expit(logit(severity) - fall * excess * -np.expm1(-np.arange(severity.shape[1]) / _EASING_DAYS))
+    return expit(logit(severity) - SEVERITY_FALL * excess * -np.expm1(-np.arange(severity.shape[1]) / _EASING_DAYS))
 
 
 def caught_up(
@@ -62,7 +62,7 @@ def epidemic(
     for name, every in KNOT_DAYS.items():
         values[name] = continue_log_odds(rng, draws[f"daily_{name}"][:, -1], draws[f"{name}_step"], days, every)
     if usual_severity is not None:
-        values["severity"] = eased(values["severity"], draws, usual_severity, SEVERITY_FALL)
+        values["severity"] = eased(values["severity"], draws, usual_severity)
     if np.any(np.less(access, 1)):
         for name, usual in _USUAL_TESTING.items():
             values[name] = caught_up(values[name], draws[f"daily_{name}"][:, -1], usual, access)
